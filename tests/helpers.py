@@ -13,6 +13,7 @@ ENVIRONMENT = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 
+import h5py
 import numpy as np
 from mpi4py import MPI  # noqa: F401
 
@@ -28,6 +29,15 @@ QUARTERS = slice(None, None, 25)
 
 def example(name, changes=None):
     return tubular.load_case(RUNS / f"{name}.toml", changes)
+
+
+def stored_fields(folder, index=0):
+    """Return the nodes' coordinates, and the fields at one output time, in the order of x."""
+    with h5py.File(folder / "fields.h5") as file:
+        points = file["mesh/points"][:]
+        order = np.argsort(points[:, 0])
+        fields = {name: times[str(index)][:][order] for name, times in file["fields"].items()}
+    return points[order], fields
 
 
 def python_command(*arguments, ranks=1):

@@ -1,6 +1,7 @@
 """Closed forms and published cases. Each function returns what the simulator finds."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,21 @@ def solution(changes: dict[str, Any] | None = None) -> tubular.Case:
         "feed": {"temperature": 300.0, "concentrations": {"A": 3.0, "W": 55000.0}},
     }
     return tubular.Case.from_dict(tables).changed(changes or {})
+
+
+def danckwerts_profile(peclet: float, damkoehler: float) -> Callable[..., np.ndarray]:
+    """Return Danckwerts' (1953) c/c_feed of a first-order reactant, as a function of x/L."""
+    root = math.sqrt(1 + 4 * damkoehler / peclet)
+    falling = peclet * (1 - root) / 2
+    rising = peclet * (1 + root) / 2
+    factor = 2 / ((1 + root) ** 2 - (1 - root) ** 2 * math.exp(-root * peclet))
+
+    def profile(way: np.ndarray, derivative: int = 0) -> np.ndarray:
+        decay = (1 + root) * falling**derivative * np.exp(falling * way)
+        outlet_layer = (root - 1) * rising**derivative * np.exp(falling + rising * (way - 1))
+        return factor * (decay + outlet_layer)
+
+    return profile
 
 
 def danckwerts_outlet(peclet: float) -> float:
