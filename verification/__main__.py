@@ -1,7 +1,9 @@
 """Makes the tables of `docs/verification.md`."""
 
+import numpy as np
+
 from tools.manual import markdown_table, replace_block
-from verification import known_answers, manufactured
+from verification import known_answers, manufactured, manufactured_in_time, reference_values
 
 
 def manufactured_table() -> str:
@@ -19,6 +21,30 @@ def manufactured_table() -> str:
     return markdown_table(header, rows)
 
 
+def in_time_table() -> str:
+    """Return the errors of the solution that varies in time, by the mesh and by the tolerance."""
+    rows = []
+    for degree in manufactured_in_time.DEGREES:
+        errors, orders = manufactured_in_time.orders(degree)
+        label = f"Degree {degree}, {manufactured_in_time.CELLS[-1]} cells"
+        observed = ", ".join(f"{order:.2f}" for order in orders)
+        rows.append([label, *(f"{error:.1e}" for error in errors), observed])
+    for tolerance in manufactured_in_time.TOLERANCES:
+        errors = manufactured_in_time.time_errors(tolerance)
+        rows.append([f"`time.tolerance` {tolerance:.0e}", *(f"{each:.1e}" for each in errors), ""])
+    return markdown_table(["Limited by", "Error of c_A, mol/m³", "Error of T, K", "Orders"], rows)
+
+
+def reference_values_table() -> str:
+    """Return each value that the tests hold a shipped case to, as collocation computes it."""
+    rows = []
+    for name, (stated, compute, _) in reference_values.REFERENCES.items():
+        values = np.atleast_1d(compute())
+        difference = np.abs(values - stated).max()
+        rows.append([name, ", ".join(f"{value:.8g}" for value in values), f"{difference:.0e}"])
+    return markdown_table(["Quantity", "By collocation", "From the tests' value"], rows)
+
+
 def known_answers_table() -> str:
     """Return each computed value beside the known one."""
     rows = []
@@ -34,3 +60,5 @@ def known_answers_table() -> str:
 if __name__ == "__main__":
     replace_block("verification.md", "manufactured", manufactured_table())
     replace_block("verification.md", "known answers", known_answers_table())
+    replace_block("verification.md", "in time", in_time_table())
+    replace_block("verification.md", "reference values", reference_values_table())

@@ -1,4 +1,4 @@
-"""The shipped cases against values that independent codes computed."""
+"""The shipped cases against values that `verification` computes by collocation."""
 
 import meshio
 import numpy as np
@@ -7,6 +7,9 @@ from pytest import approx
 
 import tubular
 from tests.helpers import QUARTERS, example
+from verification.reference_values import REFERENCES
+
+STATED = {name: reference.stated for name, reference in REFERENCES.items()}
 
 
 def profile_at(name, end, changes=None):
@@ -16,60 +19,58 @@ def profile_at(name, end, changes=None):
 def test_steady_profiles_of_the_availability_case():
     case = example("availability", {"mesh.degree": 4})
     cold, warm = (tubular.steady(case.changed({"jacket.temperature": t})) for t in (350, 370))
-    expected = [363.86826, 383.81184, 374.92506, 367.52175, 364.30333]
+    expected = STATED["availability, steady, jacket at 350 K: T"]
     assert cold.profile["T"][QUARTERS] == approx(expected, abs=1e-4)
-    expected = [375.14365, 394.04037, 386.82905, 381.71573, 379.54113]
+    expected = STATED["availability, steady: T"]
     assert warm.profile["T"][QUARTERS] == approx(expected, abs=1e-4)
-    expected = [639.96471, 16.31928, 0.60585, 0.04205, 0.00647]
+    expected = STATED["availability, steady: c_A"]
     assert warm.profile["c_A"][QUARTERS] == approx(expected, abs=1e-3)
     assert warm.steady_states[0]["stable"]
 
 
 def test_open_loop_of_the_availability_case():
-    expected = [373.09520, 391.88501, 382.75707, 375.59518, 372.42098]
+    expected = STATED["availability, open loop: T at 50 s"]
     assert profile_at("availability", 50, {"control.law": "none"}) == approx(expected, abs=1e-4)
 
 
 def test_jacket_step():
-    expected = [350.441656, 384.753538, 376.870852, 373.170384, 372.177848]
+    expected = STATED["step: T at 40 s"]
     assert profile_at("step", 40) == approx(expected, abs=1e-5)
 
 
 def test_the_unstable_profile_is_found_with_no_guess():
     result = tubular.steady(example("oscillating"))
-    expected = [356.31968, 365.52515, 379.33702, 396.95970, 406.22525]
+    expected = STATED["oscillating, steady: T"]
     assert result.profile["T"][QUARTERS] == approx(expected, abs=1e-4)
     [state] = result.steady_states
     assert state["stable"] is False
-    leading = [[0.00112663, 0.01065780], [0.00112663, -0.01065780]]
+    growth, frequency = STATED["oscillating: leading eigenvalue"]
+    leading = [[growth, frequency], [growth, -frequency]]
     assert np.array(state["eigenvalues"][:2]) == approx(np.array(leading), abs=2e-8)
 
 
 def test_closed_loop_of_the_oscillating_case():
     result = tubular.run(example("oscillating", {"time.end": 50}))
-    expected = [355.45998, 363.39769, 375.27405, 390.37174, 398.28585]
+    expected = STATED["oscillating: T at 50 s"]
     assert result.profile["T"][QUARTERS] == approx(expected, abs=1e-3)
-    assert result.history["availability"][[0, -1]] == approx([10883.52, 1769.518], rel=1e-4)
+    assert result.history["availability"][[0, -1]] == approx(
+        STATED["oscillating: A at 0, 50 s"], rel=1e-4
+    )
 
 
 @pytest.mark.parametrize(
-    ("law", "temperatures", "availabilities", "settling"),
-    [
-        ("none", [391.8850, 382.7571, 375.5952], [17.125, 1.5355], 207),
-        ("availability", [391.7182, 383.9735, 378.1879], [8.9587, 0.26192], 135),
-        ("availability-bound", [392.7152, 384.9106, 378.7188], [5.5910, 0.14792], 131),
-        ("thermal-availability", [392.3226, 384.4357, 378.3629], [8.0630, 0.20044], 133),
-    ],
+    "law", ["none", "availability", "availability-bound", "thermal-availability"]
 )
-def test_each_law_on_the_availability_case(law, temperatures, availabilities, settling):
+def test_each_law_on_the_availability_case(law):
+    temperatures = STATED[f"law {law}: inner T at 50 s"]
     assert profile_at("availability", 50, {"control.law": law})[1:4] == approx(
         temperatures, abs=0.01
     )
     result = tubular.run(example("availability", {"control.law": law}))
     availability = result.history["availability"]
-    assert availability[[0, 50, 100]] == approx([276.142, *availabilities], rel=5e-3)
+    assert availability[[0, 50, 100]] == approx(STATED[f"law {law}: A at 0, 50, 100 s"], rel=5e-3)
     assert np.all(np.diff(availability) < 0)
-    assert result.settling_time == approx(settling, abs=2)
+    assert result.settling_time == approx(STATED[f"law {law}: settling time"], abs=2)
     assert max(result.summary["balance"].values()) < result.case.time.tolerance
     assert result.warnings == []
 
@@ -78,7 +79,9 @@ def test_the_unsoftened_law_decays_at_the_gain_at_every_node(tmp_path):
     changes = {"control.softening": 0, "jacket.limits": None, "time.tolerance": 1e-12}
     case = example("availability", {**changes, "time.end": 100, "time.output_interval": 50})
     result = tubular.run(case, tmp_path, report=False)
-    assert result.history["availability"][1:] == approx([8.8835, 0.26953], rel=5e-3)
+    assert result.history["availability"][1:] == approx(
+        STATED["no softening, no limits: A at 50, 100 s"], rel=5e-3
+    )
     with meshio.xdmf.TimeSeriesReader(tmp_path / "fields.xdmf") as reader:
         start = np.exp(-reader.read_points_cells()[0][:, 0] / 2)
         (_, first, _), *later = map(reader.read_data, range(3))
@@ -94,14 +97,16 @@ def test_the_open_loop_oscillates_on_its_limit_cycle():
     times, outlet = (history[name][history["time"] > 6500] for name in ("time", "T_outlet"))
     rising = np.flatnonzero((outlet[:-1] < 400) & (outlet[1:] >= 400))
     crossings = [np.interp(400, outlet[at : at + 2], times[at : at + 2]) for at in rising]
-    assert np.diff(crossings) == approx(687.585, rel=1e-3)
-    assert [outlet.min(), outlet.max()] == approx([388.893, 419.376], abs=0.05)
+    assert np.diff(crossings) == approx(STATED["limit cycle: period"], rel=1e-3)
+    assert [outlet.min(), outlet.max()] == approx(
+        STATED["limit cycle: the outlet's range"], abs=0.05
+    )
 
 
 @pytest.mark.parametrize("law", ["availability", "availability-bound", "thermal-availability"])
 def test_each_law_holds_the_unstable_profile_from_a_product_free_start(law):
     result = tubular.run(example("oscillating", {"control.law": law, "time.output_interval": 20}))
-    expected = [356.31968, 365.52515, 379.33702, 396.95970, 406.22525]
+    expected = STATED["oscillating, steady: T"]
     assert result.profile["T"][QUARTERS] == approx(expected, abs=1e-3)
     assert result.history["availability"][-1] < 1e-6 * result.history["availability"][0]
     assert result.history["jacket_min"].min() >= 250

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from tests.helpers import ROOT, python
 from tests.meshing.files import tube_file, write
-from verification import known_answers, manufactured
+from verification import known_answers, manufactured, manufactured_in_time
+from verification.reference_values import REFERENCES
 
 
 @pytest.mark.parametrize("name", known_answers.CHECKS)
@@ -25,3 +27,28 @@ def test_triangles_converge_at_their_order(tmp_path):
     table = {"file": str(write(mesh, tmp_path / "tube.msh"))}
     coarse, fine = (manufactured.errors(table, level) for level in (3, 4))
     assert np.log2(coarse / fine) == approx(np.tile([2, 1], (3, 1)), abs=0.2)
+
+
+def test_a_solution_that_varies_in_time_converges_at_its_order():
+    errors, orders = manufactured_in_time.orders(2)
+    assert orders == approx([3, 3], abs=0.2)
+    assert errors[-1] < 1e-3
+
+
+def test_its_error_in_time_follows_the_tolerance():
+    tolerance = 1e-7
+    sizes = np.array([1400, 335])
+    assert np.all(manufactured_in_time.time_errors(tolerance) < 3 * tolerance * sizes)
+
+
+@pytest.mark.parametrize("name", REFERENCES)
+def test_collocation_finds_each_reference_value_again(name):
+    stated, compute, within = REFERENCES[name]
+    assert compute() == approx(stated, abs=within)
+
+
+def test_the_references_import_nothing_of_the_simulator():
+    script = "import sys, verification.reference_values; print(*sys.modules)"
+    loaded = python("-c", script, cwd=ROOT).stdout.split()
+    assert "verification.collocation" in loaded
+    assert not {"tubular", "cstr"} & set(loaded)
