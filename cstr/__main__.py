@@ -1,5 +1,12 @@
-"""Runs the command line as `python -m cstr`."""
+"""Runs the command line, as `cstr` or as `python -m cstr`."""
 
-from cstr.cli import main
+from tubular.terminal.launch import start
 
-main()
+
+def main() -> None:
+    """Run the command line."""
+    start("cstr")
+
+
+if __name__ == "__main__":
+    main()

@@ -25,9 +25,8 @@ _CONVERSIONS = (np.arange(100) + 0.5) / 100
 _SPAN = (-20.0, 120.0)
 
 
-def structure_study(at: str, recorder: Recorder) -> None:
+def structure_study(case: Case, at: str, recorder: Recorder) -> None:
     """Record the forms at the "initial" state or at the "target"."""
-    case: Case = recorder.case
     obstacles = {
         "brayton_moser": at_state.brayton_moser_obstacle(case),
         "port_hamiltonian": at_state.port_hamiltonian_obstacle(case),
@@ -42,7 +41,7 @@ def structure_study(at: str, recorder: Recorder) -> None:
         name: max(float(value), 0.0) for name, value in zip(case.species, state[0], strict=True)
     }
     summary = {"T": float(state.temperature), "concentrations": named, "obstacles": obstacles}
-    recorder.summary |= {"unknowns": len(named) + 1, "dimension": 0, "structure": summary}
+    recorder.note({"unknowns": len(named) + 1, "dimension": 0, "structure": summary})
     if not obstacles["port_hamiltonian"]:
         form = at_state.port_hamiltonian(case, named, state.temperature)
         extra = {"matrix": form.matrix.tolist(), "entropy_production": form.entropy_production}
@@ -50,7 +49,7 @@ def structure_study(at: str, recorder: Recorder) -> None:
     if not obstacles["brayton_moser"]:
         matrices = at_state.brayton_moser(case, named, state.temperature)
         summary["brayton_moser"] = _plain(matrices) | {"is_definite": matrices.is_definite}
-        recorder.tables["assumptions"] = _assumption_map(case)
+        recorder.tabulate("assumptions", _assumption_map(case))
         if case.first_flow:
             summary["along_steady_states"] = _steady_ranges(case)
 

@@ -1,7 +1,6 @@
 """The tank as a system of ordinary differential equations."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -18,6 +17,7 @@ from tubular.case.model import build_scaling
 from tubular.case.signals import Schedule, Signal, values_of
 from tubular.feedback.sampling import sensor_noise
 from tubular.kernels import Kernel
+from tubular.results.summary import Summary
 from tubular.thermo.state import Scaling, State
 
 _BELOW_ZERO = 1e-9
@@ -58,7 +58,7 @@ class Tank:
         self._sampled = bool(control and control.sample_time)
         integrates = law is not None and law.integral_scale is not None and not self._sampled
         self.width = len(self.scaling.scales) + integrates
-        self.description: dict[str, Any] = {"unknowns": self.width, "dimension": 0}
+        self.description: Summary = {"unknowns": self.width, "dimension": 0}
         if target:
             named = dict(zip(case.species, map(float, target.state.concentrations), strict=True))
             self.description["target"] = {

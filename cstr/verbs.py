@@ -28,9 +28,10 @@ def run(
     petsc_options: Mapping[str, object] | None = None,
 ) -> Result:
     """Integrate a case in time. With no `output` folder, nothing is written."""
-    with session("run", case, output, report and _draw, petsc_options, None) as recorder:
-        run_study(TankModel(), recorder, None, progress, resume=resume)
-    return recorder.result()
+    draw = report and _draw
+    with session("run", case, output, draw, petsc_options, None, resume=resume) as recorder:
+        case = run_study(TankModel(), case, recorder, None, progress, resume=resume)
+    return recorder.result(case)
 
 
 def steady(
@@ -42,10 +43,10 @@ def steady(
 ) -> Result:
     """Find the open-loop steady states, and the curves of heat generation and removal."""
     with session("steady", case, output, report and _draw, petsc_options, None) as recorder:
-        steady_study(TankModel(), recorder)
-        temperatures = [state["T_outlet"] for state in recorder.summary["steady_states"]]
-        recorder.tables["heat_curves"] = heat_curves(case, temperatures)
-    return recorder.result()
+        states = steady_study(TankModel(), case, recorder)
+        temperatures = [state["T_outlet"] for state in states]
+        recorder.tabulate("heat_curves", heat_curves(case, temperatures))
+    return recorder.result(case)
 
 
 def sweep(
@@ -62,7 +63,7 @@ def sweep(
     swept = Parameter(case, parameter, start, end)
     with session("sweep", case, output, report and _draw, petsc_options, None) as recorder:
         sweep_study(TankModel(), swept, recorder)
-    return recorder.result()
+    return recorder.result(case)
 
 
 def structure(
@@ -74,8 +75,8 @@ def structure(
     state, use `brayton_moser` and `port_hamiltonian`.
     """
     with session("structure", case, output, report and _draw, None, None) as recorder:
-        structure_study(at, recorder)
-    return recorder.result()
+        structure_study(case, at, recorder)
+    return recorder.result(case)
 
 
 def _draw(folder: Folder) -> object:

@@ -1,5 +1,12 @@
-"""Runs the command line as `python -m tubular`."""
+"""Runs the command line, as `tubular` or as `python -m tubular`."""
 
-from tubular.cli import main
+from tubular.terminal.launch import start
 
-main()
+
+def main() -> None:
+    """Run the command line."""
+    start("tubular")
+
+
+if __name__ == "__main__":
+    main()

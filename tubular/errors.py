@@ -1,6 +1,7 @@
 """The errors that the package raises on purpose. Under MPI, every rank raises them together."""
 
 import logging
+import sys
 from collections.abc import Iterable
 
 
@@ -26,3 +27,12 @@ def log_warnings(warnings: Iterable[str]) -> None:
     """Give warnings to the logger "tubular", which prints them unless it is told otherwise."""
     for warning in warnings:
         logging.getLogger("tubular").warning("Warning: %s", warning)
+
+
+def log_notice(notice: str) -> None:
+    """Say what was done to the user's files: as INFO, or if logging is not set up, in print."""
+    logger = logging.getLogger("tubular")
+    if logger.hasHandlers() or logger.level > logging.INFO:
+        logger.info("%s", notice)
+    else:
+        print(notice, file=sys.stderr, flush=True)

@@ -15,23 +15,51 @@ from numpy.typing import ArrayLike
 
 from tubular.arrays import Floats
 from tubular.errors import InputError, TubularError
+from tubular.interrupts import INTERRUPTED, abort
 
 Value = TypeVar("Value")
 
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_LONGEST_WAIT = 5.0
+_PRIVATE = MPI.Comm.Create_keyval(delete_fn=lambda _comm, _key, private: private.Free())
 
 
 def together(comm: MPI.Comm, work: Callable[[], Value]) -> Value:
-    """Do rank-local work. If it raises one of our errors on any rank, raise that on all."""
-    value, failure = None, None
-    try:
-        value = work()
-    except TubularError as error:
-        failure = error
-    for reported in comm.allgather(failure) if comm.size > 1 else [failure]:
-        if reported is not None:
-            raise reported
-    return cast(Value, value)
+    """Do rank-local work. If it is interrupted or raises one of our errors, all ranks raise."""
+    if comm.size == 1:
+        return work()
+    return _share(comm, *_attempt(work))
+
+
+def together_or_abort(comm: MPI.Comm, work: Callable[[], Value]) -> Value:
+    """Do as `together`, with a user's code, which may itself wait for other ranks.
+
+    A rank that fails in it may never be joined by the others. It then shows its error and ends
+    the job.
+    """
+    if comm.size == 1:
+        return work()
+    private = _private(comm)
+    value, failure = _attempt(work)
+    if failure is None:
+        private.Ibarrier().Wait()
+    elif not all_arrive(private):
+        is_error = isinstance(failure, TubularError)
+        message = f"Error on rank {comm.rank}: {failure}" if is_error else "Interrupted."
+        print(message, file=sys.stderr)
+        abort(comm, getattr(failure, "exit_status", INTERRUPTED))
+    return _share(private, value, failure)
+
+
+def all_arrive(comm: MPI.Comm) -> bool:
+    """Wait a few seconds for all ranks to come here. If they do not, only an abort is left."""
+    arrival = comm.Ibarrier()
+    deadline = time.monotonic() + _LONGEST_WAIT
+    while not arrival.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(1e-3)
+    return True
 
 
 def on_root(comm: MPI.Comm, work: Callable[[], Value]) -> Value:
@@ -40,18 +68,17 @@ def on_root(comm: MPI.Comm, work: Callable[[], Value]) -> Value:
     return cast(Value, comm.bcast(value) if comm.size > 1 else value)
 
 
-def root_first(comm: MPI.Comm, work: Callable[[], Value]) -> Value:
-    """Do the work on rank 0, and then on the other ranks."""
-    first = together(comm, lambda: work() if comm.rank == 0 else None)
-    return together(comm, lambda: cast(Value, first) if comm.rank == 0 else work())
-
-
 def combine(comm: MPI.Comm, values: ArrayLike, operation: MPI.Op = MPI.SUM) -> Floats:
     """Return the sum, or another reduction, of an array over all ranks."""
     combined = np.array(values, dtype=float, order="C")
     if comm.size > 1:
         comm.Allreduce(MPI.IN_PLACE, combined, operation)
     return combined
+
+
+def anywhere(comm: MPI.Comm, holds: bool) -> bool:
+    """Say whether something holds on any rank."""
+    return bool(comm.allreduce(holds, MPI.LOR)) if comm.size > 1 else holds
 
 
 def largest(comm: MPI.Comm, values: Floats) -> float:
@@ -85,14 +112,6 @@ def world() -> MPI.Comm:
     return MPI.COMM_WORLD
 
 
-def abort(comm: MPI.Comm) -> None:
-    """End all ranks, once what this one has printed has had time to reach the user."""
-    sys.stderr.flush()
-    # The launcher drops the output that it has not yet passed on, and cannot be asked about it.
-    time.sleep(1)
-    comm.Abort(1)
-
-
 @contextmanager
 def abort_on_lone_failure(comm: MPI.Comm) -> Iterator[None]:
     """End all ranks when this one exits after an error that the others may not have seen."""
@@ -100,7 +119,32 @@ def abort_on_lone_failure(comm: MPI.Comm) -> Iterator[None]:
         yield
     except TubularError:
         raise
+    except KeyboardInterrupt:
+        if comm.size > 1 and not all_arrive(comm):
+            abort(comm, INTERRUPTED)
+        raise
     except Exception:
         if comm.size > 1:
             atexit.register(abort, comm)
         raise
+
+
+def _attempt(work: Callable[[], Value]) -> tuple[Value | None, BaseException | None]:
+    try:
+        return work(), None
+    except (TubularError, KeyboardInterrupt) as failure:
+        return None, failure
+
+
+def _share(comm: MPI.Comm, value: Value | None, failure: BaseException | None) -> Value:
+    for reported in comm.allgather(failure):
+        if reported is not None:
+            raise reported
+    return cast(Value, value)
+
+
+def _private(comm: MPI.Comm) -> MPI.Comm:
+    """Return the same ranks, on a communicator that no user's collective call can be taken for."""
+    if comm.Get_attr(_PRIVATE) is None:
+        comm.Set_attr(_PRIVATE, comm.Dup())
+    return cast(MPI.Comm, comm.Get_attr(_PRIVATE))

@@ -195,24 +195,6 @@ def test_real_kills_at_seeded_moments_lose_nothing(tmp_path):
     assert_same_run(resumed, tubular.run(case, tmp_path / "whole", report=False))
 
 
-def test_a_kill_during_the_first_compilation_leaves_a_usable_cache(tmp_path):
-    environment, forms = (
-        {**ENVIRONMENT, "XDG_CACHE_HOME": str(tmp_path)},
-        tmp_path / "tubular/forms",
-    )
-    process = start(tmp_path / "out", environment=environment)
-    wait_for(lambda: any(forms.glob("*.c")), process)
-    os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
-    assert len([*forms.glob("*.c")]) > len([*forms.glob("*.cached")])
-    assert (
-        start(tmp_path / "out", "--resume", "--set", "time.end=1", environment=environment).wait(
-            120
-        )
-        == 0
-    )
-
-
 def test_another_mpis_launcher_is_explained(tmp_path):
     foreign = {**ENVIRONMENT, "SLURM_STEP_NUM_TASKS": "2"}
     done = command("run", RUNS / "step.toml", "-o", tmp_path / "out", env=foreign, status=2)

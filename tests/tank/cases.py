@@ -63,7 +63,7 @@ def closed_loop(case):
     from tubular.results.recorder import Recorder
     from tubular.studies.operating_points import SteadyStates
 
-    states = SteadyStates(Recorder("run", case, None, MPI.COMM_WORLD))
+    states = SteadyStates(Recorder("run", None, MPI.COMM_WORLD))
     return TankModel().closed_loop(case, states, None)
 
 

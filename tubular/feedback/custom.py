@@ -75,8 +75,15 @@ def load_law(reference: str) -> Law:
 
 
 def ask(law: Law, observation: Observation) -> Floats:
-    """Return the law's answer, with an entry for each node."""
-    name, count = getattr(law, "__name__", type(law).__name__), len(observation.x)
+    """Return the law's answer, with an entry for each node. Collective, as a law may be."""
+    from tubular.parallel import together_or_abort  # `Observation` loads without MPI.
+
+    return together_or_abort(observation.comm, lambda: _checked_answer(law, observation))
+
+
+def _checked_answer(law: Law, observation: Observation) -> Floats:
+    name = getattr(law, "__name__", type(law).__name__)
+    count = len(observation.x)
     when = f'The law "{name}", at t = {observation.time:.6g} s,'
     try:
         answer = law(observation)

@@ -20,7 +20,7 @@ from tubular.fem.discretisation import Discretisation
 from tubular.fem.equations import INTEGRAL_SCALE, Site
 from tubular.fem.graph import Halo
 from tubular.fem.tube import Tube
-from tubular.parallel import together
+from tubular.parallel import together, together_or_abort
 from tubular.solvers.low_rank import LowRankSum
 from tubular.thermo.state import State
 
@@ -31,7 +31,7 @@ def closed_loop(case: Case, mesh: Discretisation, target: State | None, law: Law
     if control is None or controller is None:
         return Tube(case, mesh, target)
     if law is None and isinstance(controller, CustomController):
-        law = together(mesh.comm, lambda: load_law(control.law))
+        law = together_or_abort(mesh.comm, lambda: load_law(control.law))
     if law or control.sample_time or (case.jacket and case.jacket.zones):
         return ControlledTube(case, mesh, target, controller, law)
     return Tube(case, mesh, target, controller)

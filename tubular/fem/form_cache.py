@@ -1,51 +1,117 @@
-"""Keeps the cache of compiled forms usable, whenever a run is killed."""
+"""Compiles forms through the package's cache.
 
-import fcntl
-import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+FFCx's own cache trusts what it finds, and waits for a compilation that was killed. So each process
+gives it a folder of its own, and fills that from checked entries.
+"""
+
+import logging
+import shutil
+import sysconfig
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import cffi
 import dolfinx.fem
+import dolfinx.jit
+import ffcx.naming
+import numpy as np
 from mpi4py import MPI
 
-from tubular.cache import cache_folder, unusable_cache
-from tubular.parallel import together
+from tubular.arrays import Floats
+from tubular.cache import (
+    cache_file,
+    compilation_error,
+    compiler_command,
+    read_entry,
+    work_folder,
+    write_entry,
+)
+from tubular.interrupts import check_interrupt, interruptible
+from tubular.parallel import on_root, together
+
+
+class _Module(NamedTuple):
+    """A form's compiled extension module."""
+
+    file_name: str
+    content: bytes
+
+
+_provided: dict[Path, _Module] = {}
 
 
 def compile_form(form: Any, comm: MPI.Comm) -> Any:
-    """Return the compiled form."""
-    with compiling(comm) as options:
-        return dolfinx.fem.form(form, jit_options=options)
+    """Return the compiled form. Collective."""
+    return dolfinx.fem.form(form, dtype=np.float64, jit_options=_prepare(form, comm))
 
 
-@contextmanager
-def compiling(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
-    """Yield DOLFINx's options for one compilation. Collective.
-
-    FFCx marks a form as being compiled with a file, and waits in vain if its compiler was killed.
-    So whoever compiles holds a shared lock, which dies with the process. Whoever gets the lock
-    alone knows that every unfinished form is a remnant, and removes it.
-    """
-    folder = cache_folder() / "forms"
-    with ExitStack() as held:
-        together(comm, lambda: None if comm.rank else held.callback(os.close, _enter(folder)))
-        yield {"cache_dir": folder, "timeout": 600}
+def compile_expression(expression: Any, points: Floats, comm: MPI.Comm) -> Any:
+    """Return the compiled expression, at points of the reference cell. Collective."""
+    options = _prepare((expression, points), comm)
+    return dolfinx.fem.Expression(expression, points, comm, jit_options=options, dtype=np.float64)
 
 
-def _enter(folder: Path) -> int:
+def _prepare(subject: Any, comm: MPI.Comm) -> dict[str, Any]:
+    """Give every rank the compiled module, and return the options with which DOLFINx finds it."""
+    check_interrupt(comm)
+    entry, module = on_root(comm, lambda: _provide(subject))
+    return {"cache_dir": together(comm, lambda: _unpack(entry, module))}
+
+
+def _provide(subject: Any) -> tuple[Path, _Module]:
+    signature = ffcx.naming.compute_signature([subject], "")
+    entry = cache_file((signature, dolfinx.__version__, sysconfig.get_config_var("SOABI")), ".so")
+    if entry not in _provided:
+        with interruptible():
+            _provided[entry] = _stored(subject, entry) or _build(subject, entry)
+    return entry, _provided[entry]
+
+
+def _stored(subject: Any, entry: Path) -> _Module | None:
+    """Return the cache's module, if it is the one that FFCx wants, and loads."""
+    if stored := read_entry(entry):
+        content, _, name = stored.rpartition(b"\0")
+        with suppress(Exception):
+            module = _Module(name.decode(), content)
+            if _load(subject, _unpack(entry, module)).name == module.file_name:
+                return module
+    return None
+
+
+def _build(subject: Any, entry: Path) -> _Module:
+    compiler_command()  # It explains a compiler that is missing.
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o666)
+        shutil.rmtree(work_folder(entry))
+        library = _load(subject, work_folder(entry))
+        module = _Module(library.name, library.read_bytes())
+    except (OSError, ImportError, cffi.VerificationError) as error:
+        raise compilation_error(error) from None
+    write_entry(entry, module.content + b"\0" + module.file_name.encode())
+    return module
+
+
+def _load(subject: Any, folder: Path) -> Path:
+    """Have FFCx load the module from the folder, or compile it there, and return its file."""
+    handlers = logging.root.handlers.copy()
+    try:
+        _, module, _ = dolfinx.jit.ffcx_jit(
+            MPI.COMM_SELF, subject, {"scalar_type": np.float64}, {"cache_dir": folder, "timeout": 1}
+        )
+    finally:
+        logging.root.handlers = handlers  # FFCx gives them back only if it succeeds.
+    return Path(module.__file__)
+
+
+def _unpack(entry: Path, module: _Module) -> Path:
+    """Lay the module out as FFCx leaves one that it has compiled, and return its folder."""
+    try:
+        folder = work_folder(entry)
+        name = module.file_name.partition(".")[0]
+        if not (folder / f"{name}.c.cached").exists():
+            (folder / module.file_name).write_bytes(module.content)
+            (folder / f"{name}.c").touch()
+            (folder / f"{name}.c.cached").touch()
     except OSError as error:
-        raise unusable_cache(error) from None
-    with suppress(OSError):
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        names = set(os.listdir(folder))  # noqa: PTH208 - this runs for every form.
-        for name in names:
-            if name.endswith(".c") and f"{name}.cached" not in names:
-                (folder / name).unlink()
-    with suppress(OSError):
-        fcntl.flock(lock, fcntl.LOCK_SH)
-    return lock
+        raise compilation_error(error) from None
+    return folder

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 
 import basix
-import dolfinx.fem
 import numpy as np
 import ufl
 
 from tubular.arrays import Floats
 from tubular.fem.discretisation import Discretisation
-from tubular.fem.form_cache import compiling
+from tubular.fem.form_cache import compile_expression
 from tubular.fem.sampling import Sampler, Terms
 from tubular.meshing.slicing import slice_simplices
 from tubular.results.profiles import PROFILE_POSITIONS
@@ -80,8 +79,6 @@ def _flow_density(mesh: Discretisation, by_flow: bool) -> Floats:
     slope = forms.gradient(forms.function(mesh.positions))
     crossing = ufl.dot(mesh.flow.velocity if by_flow else mesh.flow.direction, slope)
     density = crossing * forms.volume_factor * abs(ufl.JacobianDeterminant(domain))
-    with compiling(mesh.comm) as options:
-        nodes = forms.element.basix_element.points
-        expression = dolfinx.fem.Expression(density, nodes, mesh.comm, jit_options=options)
+    expression = compile_expression(density, forms.element.basix_element.points, mesh.comm)
     values = expression.eval(domain, np.arange(len(mesh.cells), dtype=np.int32))
     return np.reshape(values, mesh.cells.shape)

@@ -25,6 +25,7 @@ from tubular.fem.graph import Halo
 from tubular.fem.resolution import Roughness
 from tubular.fem.stretches import node_stretches
 from tubular.parallel import combine, largest
+from tubular.results.summary import Summary
 from tubular.solvers.linear import matrix_type
 from tubular.solvers.system import STEADY
 from tubular.thermo.elementary import Field
@@ -77,7 +78,10 @@ class Tube:
         bounded = mesh.plan.stabilisation == "upwind"
         self.tolerance_share = max(smallest_step(case), 1e-4) if bounded else 1.0
         self.warnings: Sequence[str] = mesh.plan.warnings
-        self.description = {"unknowns": mesh.graph.total * self.width, "dimension": self.dimension}
+        self.description: Summary = {
+            "unknowns": mesh.graph.total * self.width,
+            "dimension": self.dimension,
+        }
 
         dilutions = [
             each.tube.velocity * mesh.flow.inflow / mesh.volumes for each in (case, belief)

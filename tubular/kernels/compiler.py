@@ -1,17 +1,22 @@
 """Compiles C source into a shared library, once, and keeps it in the user's cache."""
 
 import ctypes
-import os
-import platform
-import shlex
 import subprocess
-import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from mpi4py import MPI
 
-from tubular.cache import cache_file, unusable_cache
-from tubular.parallel import root_first
+from tubular.cache import (
+    cache_file,
+    compilation_error,
+    compiler_command,
+    read_entry,
+    work_folder,
+    write_entry,
+)
+from tubular.interrupts import interruptible
+from tubular.parallel import on_root, together
 
 _FLAGS = ["-fPIC", "-shared", "-fvisibility=hidden", "-fno-math-errno"]
 # Characters of source. Optimising a network of 50 species, with 3 million, takes minutes.
@@ -19,27 +24,43 @@ _LONGEST_OPTIMISED = 1_000_000
 
 
 def load_library(source: str, comm: MPI.Comm) -> ctypes.CDLL:
-    """Return the compiled source. Collective, so that ranks do not all compile the same."""
-    level = "-O2" if len(source) <= _LONGEST_OPTIMISED else "-O0"
-    command = [*shlex.split(os.environ.get("CC") or "cc"), level, *_FLAGS]
-    library = cache_file((source, command, platform.machine()), ".so")
-    return root_first(comm, lambda: _load(source, command, library))
+    """Return the compiled source. Collective: one rank compiles, and sends the others a copy."""
+    flags = ["-O2" if len(source) <= _LONGEST_OPTIMISED else "-O0", *_FLAGS]
+    entry, content = on_root(comm, lambda: _provide(source, flags))
+
+    def load() -> ctypes.CDLL:
+        try:
+            return _load(entry, content)
+        except OSError as error:
+            raise compilation_error(error) from None
+
+    return together(comm, load)
 
 
-def _load(source: str, command: list[str], library: Path) -> ctypes.CDLL:
+def _provide(source: str, flags: list[str]) -> tuple[Path, bytes]:
+    """Return the library's place in the cache, and its content."""
+    entry = cache_file((source, flags), ".so")
+    if content := read_entry(entry):
+        with suppress(OSError):
+            _load(entry, content)
+            return entry, content
     try:
-        if not library.exists():
-            _compile(source, command, library)
-        return ctypes.CDLL(str(library))
+        built = work_folder(entry) / "built.so"
+        arguments = [*compiler_command(), *flags, "-x", "c", "-", "-o", str(built), "-lm"]
+        with interruptible():
+            subprocess.run(arguments, input=source, text=True, capture_output=True, check=True)
+        content = built.read_bytes()
     except (OSError, subprocess.CalledProcessError) as error:
-        raise unusable_cache(getattr(error, "stderr", None) or error) from None
+        raise compilation_error(getattr(error, "stderr", None) or error) from None
+    write_entry(entry, content)
+    return entry, content
 
 
-def _compile(source: str, command: list[str], library: Path) -> None:
-    library.parent.mkdir(parents=True, exist_ok=True)
-    # A library appears whole or not at all, so a killed run cannot spoil the cache.
-    with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
-        built = Path(scratch) / library.name
-        arguments = [*command, "-x", "c", "-", "-o", str(built), "-lm"]
-        subprocess.run(arguments, input=source, text=True, capture_output=True, check=True)
-        built.replace(library)
+def _load(entry: Path, content: bytes) -> ctypes.CDLL:
+    library = work_folder(entry) / "library.so"
+    try:
+        library.write_bytes(content)
+        return ctypes.CDLL(str(library))
+    finally:
+        # A loaded library needs no name, and must never be written over.
+        library.unlink(missing_ok=True)

@@ -1,8 +1,8 @@
 """The temperature over a 2D mesh, or over a section through a 3D one."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
-import h5py
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
@@ -11,7 +11,7 @@ from tubular.arrays import Floats, Integers
 from tubular.meshing.shapes import SHAPES
 from tubular.meshing.slicing import slice_simplices
 from tubular.report.drawing import Plot, finish
-from tubular.results.hdf5 import mapped
+from tubular.results.hdf5 import StoredFile
 from tubular.results.result import Result
 
 _WIDEST_TRUE_SHAPE = 8
@@ -21,9 +21,9 @@ _CHUNK = 2**16
 def field_plot(result: Result, index: int, title: str) -> Plot:
     """Return the temperature of one stored time or state."""
     dimension = result.summary["dimension"]
-    with h5py.File(f"{result.folder}/fields.h5", "r", locking=False) as file:
+    with StoredFile(Path(f"{result.folder}/fields.h5")) as file:
         points, cells, values = (
-            mapped(file[name]) for name in ("mesh/points", "mesh/cells", f"fields/T/{index}")
+            file.mapped(name) for name in ("mesh/points", "mesh/cells", f"fields/T/{index}")
         )
     [shape] = (
         each

@@ -1,20 +1,27 @@
-"""`checkpoint.h5`: all that a run needs to go on, whatever its number of ranks."""
+"""`checkpoint.h5`: all that a run needs to go on, whatever its number of ranks.
+
+It holds `points`, `values` and `notes`. Format 2 adds checksums: the notes', and in `parts` a row
+for each rank that wrote, with its number of nodes and their checksum.
+"""
 
 import json
-from contextlib import closing
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import h5py
+import numpy as np
 from mpi4py import MPI
 
 from tubular.arrays import Floats
 from tubular.errors import InputError
 from tubular.parallel import on_root, together
 from tubular.results.files import partial_of, reading, writing
-from tubular.results.hdf5 import Filler, mapped, reserve, stored_rows
+from tubular.results.hdf5 import Filler, StoredFile, reserve, stored_rows
 
-FORMAT = 1
+FORMAT = 2
 NAME = "checkpoint.h5"
 
 
@@ -33,19 +40,27 @@ class Checkpoint(NamedTuple):
 
 def write_checkpoint(folder: Path, comm: MPI.Comm, points: Floats, checkpoint: Checkpoint) -> None:
     """Replace the folder's checkpoint at once. Each node is known by its place in `points`."""
-    path, partial, width = folder / NAME, partial_of(folder / NAME), checkpoint.values.shape[1]
-    counts = comm.allgather(len(points))
+    path = folder / NAME
+    partial = partial_of(path)
+    values = checkpoint.values
+    parts = comm.allgather((len(points), _checksum(points, values)))
+    counts = [count for count, _ in parts]
 
     def lay_out() -> list[int]:
-        with writing(path), h5py.File(partial, "w", locking=False) as file:
-            file.attrs["format"], file["notes"] = FORMAT, json.dumps(checkpoint.notes)
-            shapes = {"points": (sum(counts), 3), "values": (sum(counts), width)}
+        notes = json.dumps(checkpoint.notes).encode()
+        # From version 1.8 on, HDF5 keeps checksums of its own structure.
+        with writing(path), h5py.File(partial, "w", libver=("v108", "v108"), locking=False) as file:
+            file.attrs["format"] = FORMAT
+            file.attrs["notes_checksum"] = zlib.crc32(notes)
+            file["notes"] = np.bytes_(notes)
+            file["parts"] = parts
+            shapes = {"points": (sum(counts), 3), "values": (sum(counts), values.shape[1])}
             return [reserve(file, [name], shape)[0] for name, shape in shapes.items()]
 
     def fill() -> None:
-        with closing(Filler(partial)) as file:
-            for values, start in zip((points, checkpoint.values), starts, strict=True):
-                file.write(values, start, values.shape[1] * sum(counts[: comm.rank]))
+        with closing(Filler(partial, comm)) as file:
+            for array, start in zip((points, values), starts, strict=True):
+                file.write(array, start, array.shape[1] * sum(counts[: comm.rank]))
             file.sync()
 
     def publish() -> None:
@@ -63,12 +78,46 @@ def read_checkpoint(folder: Path, points: Floats) -> Checkpoint:
     Raises:
         InputError: If it is damaged, from a newer release, or on another mesh.
     """
+    with _opened(folder) as file:
+        stored_points = file.mapped("points")
+        values = file.mapped("values")
+        first = 0
+        for count, checksum in file["parts"][()] if file.attrs["format"] > 1 else ():
+            part = slice(first, first + count)
+            if _checksum(stored_points[part], values[part]) != checksum:
+                raise ValueError("its numbers do not match their checksum")
+            first += count
+        if (rows := stored_rows(stored_points, points)) is None:
+            raise InputError(
+                f"{folder / NAME}: the mesh has changed since; restore it, or run without --resume"
+            )
+        return Checkpoint(np.array(values[rows]), _notes(file))
+
+
+def read_notes(folder: Path) -> dict[str, Any]:
+    """Return the notes alone. The errors are those of `read_checkpoint`."""
+    with _opened(folder) as file:
+        return _notes(file)
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator[StoredFile]:
     path = folder / NAME
-    with reading(path), h5py.File(path, "r", locking=False) as file:
+    with reading(path), StoredFile(path) as file:
         if file.attrs["format"] > FORMAT:
             raise InputError(f"{path}: a newer release wrote this checkpoint; upgrade to resume")
-        if (rows := stored_rows(mapped(file["points"]), points)) is None:
-            raise InputError(
-                f"{path}: the mesh has changed since; restore it, or run without --resume"
-            )
-        return Checkpoint(mapped(file["values"])[rows].copy(), json.loads(file["notes"][()]))
+        yield file
+
+
+def _notes(file: StoredFile) -> dict[str, Any]:
+    text = file["notes"][()]
+    if file.attrs["format"] > 1 and zlib.crc32(text) != file.attrs["notes_checksum"]:
+        raise ValueError("its notes do not match their checksum")
+    return json.loads(text)
+
+
+def _checksum(points: Floats, values: Floats) -> int:
+    checksum = 0
+    for array in (points, values):
+        checksum = zlib.crc32(np.ascontiguousarray(array, "<f8").ravel().data, checksum)
+    return checksum

@@ -6,6 +6,7 @@ replaced whole, a few times a second at most, since a viewer may be in the middl
 
 import shutil
 from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from time import monotonic
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from tubular.errors import InputError
 from tubular.parallel import on_root, together
 from tubular.results import xdmf
 from tubular.results.files import partial_of, reading, replace_file, writing
-from tubular.results.hdf5 import Filler, mapped, reserve, stored_rows
+from tubular.results.hdf5 import Filler, StoredFile, reserve, stored_rows
 from tubular.results.readings import Snapshot
 
 _LISTING_SECONDS = 0.3
@@ -44,52 +45,58 @@ class _Layout(NamedTuple):
 
 
 class FieldWriter:
-    """Stores snapshots like `sample`, up to `count` of them.
+    """Stores snapshots. It prepares its file under another name, so a refusal changes nothing."""
 
-    Args:
-        kept: The times of the folder's first snapshots, which a resumed run keeps. They are
-            copied into a new file, since the nodes' order depends on the ranks.
-    """
+    def __init__(self, folder: Path, comm: MPI.Comm) -> None:
+        self._comm = comm
+        self._path = folder / "fields.h5"
+        self._partial = partial_of(self._path)
+        self._listing = folder / "fields.xdmf"
+        self._open = ExitStack()
+        self._index = 0
+        self._due = 0.0
 
-    def __init__(
-        self,
-        folder: Path,
-        comm: MPI.Comm,
-        grid: Grid,
-        sample: Snapshot,
-        count: int,
-        kept: Sequence[float],
-    ) -> None:
-        self._comm, self._index, self._names = comm, 0, list(sample.fields)
-        self._times, self._listing = list(kept), folder / "fields.xdmf"
-        path, partial = folder / "fields.h5", partial_of(folder / "fields.h5")
+    def prepare(self, grid: Grid, sample: Snapshot, count: int, kept: Sequence[float]) -> None:
+        """Make room for `count` snapshots like `sample`.
+
+        A resumed run keeps the folder's first snapshots, whose times are `kept`. They are copied
+        into the new file, since the nodes' order depends on the ranks.
+        """
+        comm = self._comm
+        self._names = list(sample.fields)
+        self._times = list(kept)
         shares = np.array(comm.allgather((len(grid.points), len(grid.cells))))
         self._first_point, first_cell = shares[: comm.rank].sum(axis=0).tolist()
-        (self._points, cells), corners = shares.sum(axis=0).tolist(), grid.cells.shape[1]
+        self._points, cells = shares.sum(axis=0).tolist()
+        corners = grid.cells.shape[1]
         self._mesh = xdmf.mesh_text(grid.shape, self._points, cells, corners)
         self._layout = on_root(
-            comm, lambda: _lay_out(partial, self._points, (cells, corners), sample, count)
+            comm, lambda: _lay_out(self._partial, self._points, (cells, corners), sample, count)
         )
-        self._file = together(comm, lambda: Filler(partial))
 
         def fill() -> None:
+            self._file = self._open.enter_context(closing(Filler(self._partial, comm)))
             self._file.write(grid.points, self._layout.points, 3 * self._first_point)
             self._file.write(grid.cells, self._layout.cells, corners * first_cell, "<i8")
             if len(kept):
-                self._copy(path, grid, sample, len(kept))
-
-        def publish() -> None:
-            self._list()
-            with writing(path):
-                partial.replace(path)
+                self._copy(grid, sample, len(kept))
 
         together(comm, fill)
-        on_root(comm, publish)
-        self._due = 0.0
+
+    def publish(self) -> None:
+        """Put the prepared file in place."""
+
+        def replace() -> None:
+            self._list()
+            with writing(self._path):
+                self._partial.replace(self._path)
+
+        on_root(self._comm, replace)
 
     def write(self, time: float, snapshot: Snapshot) -> None:
         """Store the next snapshot."""
-        fields, profiles = [*snapshot.fields.values()], [*snapshot.profiles.values()]
+        fields = list(snapshot.fields.values())
+        profiles = list(snapshot.profiles.values())
         together(self._comm, lambda: self._store(fields, profiles))
         self._times.append(time)
 
@@ -104,8 +111,11 @@ class FieldWriter:
         together(self._comm, self._file.sync)
 
     def close(self) -> None:
-        """Stop writing."""
-        self._file.close()
+        """Stop writing, and remove a file that was never published."""
+        self._open.close()
+        if self._comm.rank == 0:
+            with suppress(OSError):
+                self._partial.unlink()
 
     def _list(self) -> None:
         groups = {name: _dataset("fields", name) for name in self._names}
@@ -119,14 +129,17 @@ class FieldWriter:
                 self._file.write(values, start, self._index * len(values))
         self._index += 1
 
-    def _copy(self, path: Path, grid: Grid, sample: Snapshot, count: int) -> None:
-        with reading(path), h5py.File(path, "r", locking=False) as file:
-            if (rows := stored_rows(mapped(file["mesh/points"]), grid.points)) is None:
-                raise ValueError("its mesh is not the case's")
-            groups = [file[_dataset("fields", name)] for name in self._names]
-            along = [mapped(file[_dataset("profiles", name)]) for name in sample.profiles]
+    def _copy(self, grid: Grid, sample: Snapshot, count: int) -> None:
+        with reading(self._path), StoredFile(self._path) as file:
+            points = file.mapped("mesh/points")
+            if len(points) != self._points or (rows := stored_rows(points, grid.points)) is None:
+                raise InputError(
+                    f"{self._path}: the mesh has changed since; restore it, or run without --resume"
+                )
+            groups = [_dataset("fields", name) for name in self._names]
+            along = [file.mapped(_dataset("profiles", name)) for name in sample.profiles]
             for index in range(count):
-                fields = [mapped(group[str(index)])[rows] for group in groups]
+                fields = [file.mapped(f"{group}/{index}")[rows] for group in groups]
                 self._store(fields, [profile[index] for profile in along])
         self._file.sync()
 
@@ -146,7 +159,8 @@ def _lay_out(
             "free; lengthen time.output_interval, or choose another folder with -o"
         )
     with writing(path), h5py.File(path, "w", locking=False) as file:
-        mesh, along = file.create_group("mesh"), file.create_group("profiles")
+        mesh = file.create_group("mesh")
+        along = file.create_group("profiles")
         times = [str(index) for index in range(count)]
         groups = [file.create_group(_dataset("fields", name)) for name in sample.fields]
         return _Layout(

@@ -31,7 +31,7 @@ def reading(path: Path) -> Iterator[None]:
     """Turn any sign of a damaged result file into an error that names it."""
     try:
         yield
-    except (OSError, KeyError, ValueError, IndexError) as error:
+    except (OSError, KeyError, ValueError, IndexError, RuntimeError) as error:
         raise InputError(f"{path}: this file is damaged ({error}); run the case again") from None
 
 
@@ -58,7 +58,8 @@ def write_at(descriptor: int, content: bytes | memoryview, offset: int) -> None:
     rest = memoryview(content)
     while len(rest):
         written = os.pwrite(descriptor, rest, offset)
-        rest, offset = rest[written:], offset + written
+        rest = rest[written:]
+        offset += written
 
 
 class GrowingFile:
@@ -66,7 +67,8 @@ class GrowingFile:
 
     def __init__(self, path: Path, opening: str) -> None:
         replace_file(path, opening)
-        self._path, self._end = path, len(opening.encode())
+        self._path = path
+        self._end = len(opening.encode())
         with writing(path):
             self._descriptor = os.open(path, os.O_WRONLY)
 

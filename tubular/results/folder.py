@@ -1,14 +1,19 @@
-"""Claims a result folder without losing anything that is in it."""
+"""Claims a result folder, and sets earlier results aside without losing any that matter.
+
+They go to FOLDER.previous. What was there goes on to FOLDER.previous-VERB, or if it had not
+finished to FOLDER.previous-unfinished. A finished result is deleted only once there is a newer
+one of its verb, and another study has finished since.
+"""
 
 import fcntl
-import json
 import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from tubular.errors import InputError
+from tubular.errors import InputError, log_notice
 from tubular.results.files import replace_file, writing
+from tubular.results.summary import read_summary
 
 RESULT_FILES = frozenset(
     {
@@ -27,7 +32,9 @@ RESULT_FILES = frozenset(
         "checkpoint.h5",
     }
 )
+_WITHOUT_NUMBERS = frozenset({"summary.json", "case.toml", "report.html"})
 _LITTER = frozenset({".DS_Store", "Thumbs.db", *(f".{name}.partial" for name in RESULT_FILES)})
+_UNFINISHED = "unfinished"
 
 
 class Claim:
@@ -35,12 +42,16 @@ class Claim:
 
     The lock ends with the process, so a killed run leaves none behind.
 
+    Args:
+        shared: Whether the user's own files may lie beside the results. They stay where they are.
+
     Raises:
         InputError: If the folder cannot be written, has other contents, or is in use.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._created = folder, not os.path.lexists(folder)
+    def __init__(self, folder: Path, *, shared: bool = False) -> None:
+        self._folder = folder
+        self._created = not os.path.lexists(folder)
         whole = folder.resolve()
         self._previous = whole.parent / f"{whole.name}.previous"
         with writing(folder):
@@ -48,28 +59,41 @@ class Claim:
             self._lock = os.open(folder, os.O_RDONLY)
         try:
             self._take_lock()
-            if _results_in(folder) and self._previous.exists():
-                _results_in(self._previous)
+            if _results_in(folder, shared=shared) and not shared:
+                self._destination()
         except InputError:
             os.close(self._lock)
             raise
 
     def clear(self) -> None:
-        """Move earlier results to FOLDER.previous, in place of the ones before them."""
-        if not (earlier := _results_in(self._folder)):
+        """Move earlier results aside. Their summary stays too, until the new one replaces it."""
+        names = _results_in(self._folder, shared=True)
+        if not names:
             return
-        with writing(self._previous):
-            self._previous.mkdir(exist_ok=True)
-            # Without its case, the folder is what a kill left of an earlier move: finish that.
-            if "case.toml" in earlier or not _has_summary(self._previous):
-                for name in _results_in(self._previous):
-                    (self._previous / name).unlink()
-                # Both folders hold a summary throughout, so both stay recognisable.
-                replace_file(
-                    self._previous / "summary.json", (self._folder / "summary.json").read_bytes()
-                )
-            for name in earlier[:-1]:
-                shutil.move(self._folder / name, self._previous / name)
+        destination, overflow = self._destination()
+        if destination is None:
+            with writing(self._folder):
+                for name in names[:-1]:
+                    (self._folder / name).unlink()
+            return
+        with writing(destination):
+            if overflow:
+                _delete(overflow)
+            if overflow and overflow != destination:
+                destination.rename(overflow)
+                log_notice(f"Moved the results in {_shown(destination)} to {_shown(overflow)}.")
+            destination.mkdir(exist_ok=True)
+            replace_file(destination / "summary.json", _summary_bytes(self._folder))
+            for name in names[:-1]:
+                shutil.move(self._folder / name, destination / name)
+        log_notice(f"Moved the earlier results in {self._folder} to {_shown(destination)}.")
+
+    def tidy(self) -> None:
+        """After a finished study, delete the results that FOLDER.previous has outdated."""
+        # What cannot be deleted is only kept for longer.
+        with suppress(InputError, OSError):
+            if (kind := _kind(self._previous)) != _UNFINISHED:
+                _delete(self._place_of(kind))
 
     def release(self) -> None:
         """Give the folder up, and remove it if it was made for nothing."""
@@ -77,6 +101,27 @@ class Claim:
         if self._created:
             with suppress(OSError):
                 self._folder.rmdir()
+
+    def _destination(self) -> tuple[Path | None, Path | None]:
+        """Return where the folder's results go, if anywhere, and the folder that is given up."""
+        kind = _kind(self._folder)
+        for place in (self._previous, self._place_of(kind)):
+            if _summary_bytes(place) == _summary_bytes(self._folder):
+                return place, None  # A kill has cut this move short.
+        if kind == _UNFINISHED and set(_results_in(self._folder, shared=True)) <= _WITHOUT_NUMBERS:
+            return None, None
+        if not _results_in(self._previous):
+            return self._previous, None
+        older = _kind(self._previous)
+        if kind == _UNFINISHED:
+            destination = self._previous if older == _UNFINISHED else self._place_of(kind)
+            _results_in(destination)
+            return destination, destination
+        _results_in(self._place_of(older))
+        return self._previous, self._place_of(older)
+
+    def _place_of(self, kind: str) -> Path:
+        return self._previous.with_name(f"{self._previous.name}-{kind}")
 
     def _take_lock(self) -> None:
         try:
@@ -90,25 +135,55 @@ class Claim:
             pass  # Some cluster file systems have no locks.
 
 
-def _results_in(folder: Path) -> list[str]:
+def _results_in(folder: Path, *, shared: bool = False) -> list[str]:
     """Return the result files, the case first and the summary last.
 
-    Refuse a folder that holds anything else.
+    Refuse a folder that holds anything else, or if it is `shared`, anything in their way.
     """
     with writing(folder):
-        names = {entry.name for entry in folder.iterdir()} - _LITTER
+        names = {entry.name for entry in folder.iterdir()} - _LITTER if folder.exists() else set()
+    if shared:
+        names &= RESULT_FILES
     foreign = names - RESULT_FILES if _has_summary(folder) else names
     if foreign:
         raise InputError(
             f"{folder}: this folder holds files that are not results, such as {min(foreign)}; "
             "move them, or choose another folder with -o"
         )
-    return sorted(names, key=lambda name: (name == "summary.json") - (name == "case.toml"))
+    return sorted(names, key=lambda name: (name == "summary.json", name != "case.toml"))
+
+
+def _kind(folder: Path) -> str:
+    """Return the verb of a folder's results, if they are finished or go on from finished ones."""
+    summary = read_summary(folder)
+    finished = summary["status"] == "finished" or "finished_until" in summary
+    return summary["verb"] if finished else _UNFINISHED
+
+
+def _delete(folder: Path) -> None:
+    if not folder.exists():
+        return
+    names = _results_in(folder)
+    for name in [*_LITTER, *names]:
+        (folder / name).unlink(missing_ok=True)
+    folder.rmdir()
+    if names:
+        log_notice(f"Deleted the oldest results, in {_shown(folder)}.")
 
 
 def _has_summary(folder: Path) -> bool:
     try:
-        summary = json.loads((folder / "summary.json").read_bytes())
-    except (OSError, ValueError):
+        read_summary(folder)
+    except InputError:
         return False
-    return isinstance(summary, dict) and {"format", "status", "versions"} <= summary.keys()
+    return True
+
+
+def _summary_bytes(folder: Path) -> bytes:
+    with suppress(OSError):
+        return (folder / "summary.json").read_bytes()
+    return b""
+
+
+def _shown(folder: Path) -> Path:
+    return folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder

@@ -1,13 +1,14 @@
 """Fields along the axis, at evenly spaced points: what `profile.csv` and the report show."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from urllib.parse import unquote
 
-import h5py
 import numpy as np
 
 from tubular.arrays import Floats
 from tubular.case import Case
+from tubular.results.hdf5 import StoredFile
 from tubular.results.result import Result
 from tubular.results.tables import Table
 
@@ -30,5 +31,5 @@ def profile_table(case: Case, profiles: Mapping[str, Floats]) -> Table:
 
 def read_profiles(result: Result, rows: Sequence[int]) -> Table:
     """Return each stored field along the axis, with a row for each given row of the history."""
-    with h5py.File(f"{result.folder}/fields.h5", "r", locking=False) as file:
+    with StoredFile(Path(f"{result.folder}/fields.h5")) as file:
         return {unquote(name): data[list(rows)] for name, data in file["profiles"].items()}

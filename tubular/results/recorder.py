@@ -1,7 +1,6 @@
 """Gathers a study's results as they come, and stores them if there is a folder."""
 
 import array
-import json
 import platform
 import sys
 import time
@@ -16,14 +15,16 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from tubular.arrays import Floats
-from tubular.errors import InputError, log_warnings
+from tubular.case.case import BaseCase
+from tubular.errors import InputError, log_notice, log_warnings
 from tubular.parallel import on_root, together
 from tubular.results.checkpoint import Checkpoint, write_checkpoint
 from tubular.results.fields import FieldWriter, Grid
 from tubular.results.files import GrowingFile, reading, replace_file, writing
 from tubular.results.folder import Claim
 from tubular.results.readings import Snapshot
-from tubular.results.result import FORMAT, Result
+from tubular.results.result import Result
+from tubular.results.summary import FORMAT, Summary, summary_text
 from tubular.results.tables import Table, header_line, read_table, row_line, table_text
 from tubular.version import __version__
 
@@ -34,22 +35,29 @@ class Recorder:
     Earlier results are moved aside only once there is something new to store. All methods are
     collective.
 
-    Attributes:
-        summary: The content of `summary.json`, to which a study adds its own keys.
-        tables: The tables that are written at the end, by name.
-        resuming: Whether the folder's results are this study's own, and must not be moved.
-        attachments: Further files to write then, by name.
+    Args:
+        resume: Whether the folder's results are this study's own. Nothing then touches them
+            before `begin`, and the user's files may lie beside them.
+        quiet: Whether to keep warnings without logging them.
     """
 
     def __init__(
-        self, verb: str, case: Any, folder: Path | None, comm: MPI.Comm, *, quiet: bool = False
+        self,
+        verb: str,
+        folder: Path | None,
+        comm: MPI.Comm,
+        *,
+        resume: bool = False,
+        quiet: bool = False,
     ) -> None:
+        self.folder = folder
+        self.comm = comm
         self._speaks = comm.rank == 0 and not quiet
-        self.case, self.folder, self.comm = case, folder, comm
-        self.tables: dict[str, Table] = {}
-        self.resuming = False
-        self.attachments: dict[str, bytes] = {}
-        self.summary: dict[str, Any] = {
+        self._resuming = resume
+        self._case_text = ""
+        self._tables: dict[str, Table] = {}
+        self._attachments: dict[str, bytes] = {}
+        self._summary: Summary = {
             "format": FORMAT,
             "verb": verb,
             "status": "interrupted",  # It stays so if the process is killed.
@@ -61,15 +69,17 @@ class Recorder:
         }
         self._columns: list[str] = []
         self._rows = array.array("d")
-        self._phase, self._phase_start = "setup", time.perf_counter()
-        self._open, self._started = ExitStack(), False
+        self._phase = "setup"
+        self._phase_start = time.perf_counter()
+        self._open = ExitStack()
+        self._started = False
         self._claim: Claim | None = None
         self._fields: FieldWriter | None = None
         self._history: GrowingFile | None = None
 
     def __enter__(self) -> "Recorder":
         """Claim the folder."""
-        self._claim = self._on_disk(Claim)
+        self._claim = self._on_disk(lambda folder: Claim(folder, shared=self._resuming))
         if self._claim:
             self._open.callback(self._claim.release)
         return self
@@ -80,13 +90,23 @@ class Recorder:
         """Write the tables and the summary, and give up the folder."""
         with self._open:
             if error is None:
-                self._finish("finished")
+                self._finish()
             elif self._started or not (
-                self.resuming or isinstance(error, InputError | KeyboardInterrupt)
+                self._resuming or isinstance(error, InputError | KeyboardInterrupt)
             ):
                 # The error may be this rank's alone, so nothing here waits for another rank.
                 with suppress(InputError):
                     self._fail(error)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings so far."""
+        return list(self._summary["warnings"])
+
+    @property
+    def has_written(self) -> bool:
+        """On rank 0, whether the folder holds this study's results, and not still earlier ones."""
+        return self._started
 
     @contextmanager
     def timed(self, phase: str) -> Iterator[None]:
@@ -99,30 +119,56 @@ class Recorder:
 
     def warn(self, message: str) -> None:
         """Add a warning, and log it from rank 0."""
-        if message not in self.summary["warnings"]:
-            self.summary["warnings"].append(message)
+        if message not in self._summary["warnings"]:
+            self._summary["warnings"].append(message)
             if self._speaks:
                 log_warnings([message])
+
+    def note(self, figures: Summary) -> None:
+        """Put figures into the summary, in place of any of the same names."""
+        self._summary.update(figures)
+
+    def tabulate(self, name: str, table: Table) -> None:
+        """Keep a table, to be written at the end. The name is that of its field in `Result`."""
+        self._tables[name] = table
+
+    def attach(self, name: str, content: bytes) -> None:
+        """Keep a further file, to be written at the end."""
+        self._attachments[name] = content
+
+    def attach_case(self, case: BaseCase) -> None:
+        """Keep the text of `case.toml`, to be written at the start."""
+        if self.folder:
+            self._case_text = case.to_toml()
+
+    def start_afresh(self) -> None:
+        """Take the folder's results as earlier ones after all, since they cannot be resumed."""
+        self._resuming = False
 
     def begin(self, grid: Grid | None, sample: Snapshot, count: int, kept: int = 0) -> None:
         """Make room for `count` snapshots like `sample`.
 
         A resumed run keeps the first `kept` of the folder's. Otherwise they are moved aside.
+        All that can be refused comes first, and leaves the folder as it was.
         """
-        if self.folder is None:
+        if (folder := self.folder) is None:
             return
-        folder, times = self.folder, []
+        rows = on_root(self.comm, lambda: _first_rows(folder / "history.csv", kept) if kept else {})
+        if grid:
+            times = rows["time"].tolist() if kept else []
+            fields = FieldWriter(folder, self.comm)
+            self._open.callback(fields.close)
+            fields.prepare(grid, sample, count, times)
         if kept:
-            rows = on_root(self.comm, lambda: _first_rows(folder / "history.csv", kept))
-            self._columns, times = list(rows), rows["time"].tolist()
+            self._columns = list(rows)
             self._rows.extend(np.column_stack(list(rows.values())).ravel())
             self._on_disk(lambda folder: self._go_on(folder, rows))
         else:
             self._on_disk(self._start)
         self._started = True
         if grid:
-            self._fields = FieldWriter(folder, self.comm, grid, sample, count, times)
-            self._open.callback(self._fields.close)
+            fields.publish()
+            self._fields = fields
 
     def save(self, points: Floats, checkpoint: Checkpoint) -> None:
         """Write a checkpoint, once all that it builds on is safe."""
@@ -143,15 +189,15 @@ class Recorder:
         for warning in snapshot.warnings:
             self.warn(warning)
 
-    def result(self) -> Result:
-        """Return all that has been recorded."""
+    def result(self, case: BaseCase) -> Result:
+        """Return all that has been recorded, as the result of this case."""
         values = np.array(self._rows).reshape(-1, len(self._columns) or 1)
         return Result(
-            case=self.case,
-            summary=self.summary,
+            case=case,
+            summary=dict(self._summary),
             history=dict(zip(self._columns, values.T, strict=False)),
             folder=self.folder,
-            **self.tables,
+            **self._tables,
         )
 
     def _on_disk(self, work: Callable[[Path], Any]) -> Any:
@@ -169,38 +215,47 @@ class Recorder:
             self._fields.announce()
 
     def _switch_phase(self, phase: str) -> str:
-        now, outer = time.perf_counter(), self._phase
-        self.summary["seconds"][outer] += now - self._phase_start
-        self._phase, self._phase_start = phase, now
+        now = time.perf_counter()
+        outer = self._phase
+        self._summary["seconds"][outer] += now - self._phase_start
+        self._phase = phase
+        self._phase_start = now
         return outer
 
     def _start(self, folder: Path) -> None:
         if self._claim and not self._started:
             self._claim.clear()
+            self._started = True
             self._write_summary(folder)
-            replace_file(folder / "case.toml", self.case.to_toml())
+            replace_file(folder / "case.toml", self._case_text)
 
     def _go_on(self, folder: Path, rows: Table) -> None:
+        if self._speaks:
+            log_notice(f"The run in {folder} goes on from t = {self._summary['resumed_from']:g} s.")
         self._write_summary(folder)
-        replace_file(folder / "case.toml", self.case.to_toml())
+        replace_file(folder / "case.toml", self._case_text)
         with writing(folder):
             for outdated in ("report.html", "profile.csv"):
                 (folder / outdated).unlink(missing_ok=True)
         self._history = GrowingFile(folder / "history.csv", table_text(rows))
         self._open.callback(self._history.close)
 
-    def _finish(self, status: str) -> None:
+    def _finish(self) -> None:
         self._switch_phase(self._phase)
-        self.summary |= on_root(
-            self.comm,
-            lambda: {"status": status, "seconds": self.summary["seconds"], "versions": _versions()},
-        )
+        ending: Summary = {
+            "status": "finished",
+            "seconds": self._summary["seconds"],
+            "versions": _versions(),
+        }
+        self.note(on_root(self.comm, lambda: ending))
         self._on_disk(self._write_ending)
+        if self._claim:
+            self._claim.tidy()
 
     def _fail(self, error: BaseException) -> None:
         self._switch_phase(self._phase)
         if not isinstance(error, KeyboardInterrupt):
-            self.summary |= {"status": "failed", "error": str(error)}
+            self.note({"status": "failed", "error": str(error)})
         if self.folder and self.comm.rank == 0:
             self._write_ending(self.folder)
 
@@ -208,18 +263,16 @@ class Recorder:
         self._start(folder)
         if self._fields:
             self._fields.announce(always=True)
-        for name, table in self.tables.items():
+        for name, table in self._tables.items():
             if table:
                 replace_file(folder / f"{name}.csv", table_text(table))
-        for name, content in self.attachments.items():
+        for name, content in self._attachments.items():
             replace_file(folder / name, content)
         self._write_summary(folder)
 
     def _write_summary(self, folder: Path) -> None:
-        self.summary["versions"] = _versions()
-        # JSON has no NaN and no infinity, so they become null.
-        finite = json.loads(json.dumps(self.summary), parse_constant=lambda _: None)
-        replace_file(folder / "summary.json", json.dumps(finite, indent=2) + "\n")
+        self._summary["versions"] = _versions()
+        replace_file(folder / "summary.json", summary_text(self._summary))
 
 
 def _first_rows(path: Path, count: int) -> Table:

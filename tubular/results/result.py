@@ -1,7 +1,6 @@
 """The result of a study, in memory or read back from its folder."""
 
 import csv
-import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,9 @@ from tubular.case import Case
 from tubular.case.case import BaseCase, read_case
 from tubular.errors import InputError
 from tubular.paths import Folder
+from tubular.results.summary import read_summary
 from tubular.results.tables import Table, read_table
 
-FORMAT = 1
 TABLES = ("history", "profile", "convergence", "branch", "heat_curves", "assumptions")
 
 
@@ -75,14 +74,10 @@ def load_result(folder: Folder) -> Result:
 def read_result(kind: type[BaseCase], folder: Folder) -> Result:
     """Read the results of a kind of reactor."""
     folder = Path(folder)
+    summary = dict(read_summary(folder))
     try:
-        summary = json.loads((folder / "summary.json").read_bytes())
-        if summary["format"] > FORMAT:
-            raise InputError(f"{folder}: a newer release wrote these results; upgrade to read them")
         tables = {name: read_table(folder / f"{name}.csv") for name in TABLES}
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{folder}: no summary.json; give a folder that a run wrote") from None
-    except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
+    except (OSError, ValueError, csv.Error) as error:
         raise InputError(
             f"{folder}: the results are damaged ({error}); run the case again"
         ) from None

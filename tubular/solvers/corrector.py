@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from petsc4py import PETSc
 
+from tubular.interrupts import check_interrupt
 from tubular.solvers.linear import linear_solver
 from tubular.solvers.newton import FULL_STEPS
 from tubular.solvers.options import apply_options, petsc_options
@@ -83,6 +84,7 @@ class Corrector:
 
     def correct(self, guess: Position, normal: Position) -> tuple[Position, Position] | None:
         """Return the state and the branch's unit tangent along `normal`, or None on failure."""
+        check_interrupt(self._comm)
         self._guess, self._normal = guess, normal
         self._join(guess, self._joined)
         self._solver.solve(None, self._joined)

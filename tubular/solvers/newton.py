@@ -3,6 +3,7 @@
 from petsc4py import PETSc
 
 from tubular.errors import SolverError
+from tubular.interrupts import check_interrupt
 from tubular.solvers.linear import configure_linear_solver
 from tubular.solvers.options import apply_options, petsc_options, petsc_reason
 from tubular.solvers.system import STEADY, System
@@ -13,6 +14,7 @@ FULL_STEPS = {"snes_linesearch_type": "none"}
 
 def solve_steady(system: System, unknowns: PETSc.Vec) -> bool:
     """Turn the guess in `unknowns` into a steady state, and say whether that succeeded."""
+    check_interrupt(system.comm)
     solver, matrix = PETSc.SNES().create(system.comm), system.create_matrix()
     solver.setFunction(lambda _, x, result: system.rate(STEADY, x, result), unknowns.duplicate())
     solver.setJacobian(lambda _, x, _operator, result: system.jacobian(STEADY, x, result), matrix)

@@ -8,6 +8,7 @@ from slepc4py import SLEPc
 
 from tubular.arrays import Floats
 from tubular.errors import SolverError
+from tubular.interrupts import check_interrupt
 from tubular.solvers.linear import linear_solver
 from tubular.solvers.options import apply_options
 from tubular.solvers.system import STEADY, System
@@ -70,6 +71,7 @@ class _Transform:
     def __init__(
         self, system: System, unknowns: PETSc.Vec, line: float, width: float, cayley: bool = False
     ) -> None:
+        check_interrupt(system.comm)
         self._pole, self._width, self._cayley = line + width, width, cayley
         self.unconverged: list[complex] = []
         self._matrix = system.create_matrix()

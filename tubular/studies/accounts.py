@@ -7,6 +7,7 @@ import numpy as np
 
 from tubular.results.balance import Balance
 from tubular.results.readings import Reading, Snapshot
+from tubular.results.summary import Summary
 from tubular.results.watch import Record, Watch
 from tubular.studies.ledger import Ledger
 from tubular.studies.reactor import Reactor
@@ -27,7 +28,7 @@ class Accounts:
         snapshot.row.update({f"{name}_balance": error for name, error in errors.items()})
         self.watch.note_snapshot(time, snapshot)
 
-    def figures(self, *, finished: bool) -> dict[str, Any]:
+    def figures(self, *, finished: bool) -> Summary:
         """Return the figures for the summary."""
         watch, case, hottest = self.watch, self._case, self.watch.hottest
         return {

@@ -78,15 +78,15 @@ def converge(
         ladder = REFINEMENTS[refine](case, count, solver, transient)
         _judge(ladder, refine, recorder)
         finest = ladder.levels[-1]
-        recorder.summary |= {"refine": refine, "transient": transient}
+        recorder.note({"refine": refine, "transient": transient})
         describe(finest.tube, recorder)
         with recorder.timed("output"):
             recorder.begin(node_grid(finest.tube.mesh), finest.snapshot, 1)
             recorder.record(case.time.end if transient and case.time else 0.0, finest.snapshot)
-        recorder.tables["profile"] = profile_table(case, finest.snapshot.profiles)
+        recorder.tabulate("profile", profile_table(case, finest.snapshot.profiles))
         for warning in finest.warnings:
             recorder.warn(warning)
-    return recorder.result()
+    return recorder.result(case)
 
 
 def _judge(ladder: Ladder, refine: str, recorder: Recorder) -> None:
@@ -104,9 +104,7 @@ def _judge(ladder: Ladder, refine: str, recorder: Recorder) -> None:
                 }
     best = _quantities(ladder.references[-1])
     sizes = {f"{name}_outlet": scale for name, scale in finest.scales.items()}
-    recorder.summary["levels"] = rows
-    recorder.summary["time_error"] = ladder.time_error
-    recorder.summary["extrapolated"] = {
+    extrapolated = {
         name: extrapolate(
             [row[name] for row in rows],
             value,
@@ -115,11 +113,12 @@ def _judge(ladder: Ladder, refine: str, recorder: Recorder) -> None:
         )
         for name, value in best.items()
     }
+    recorder.note({"levels": rows, "time_error": ladder.time_error, "extrapolated": extrapolated})
     if refine == "cells":
-        recorder.summary["expected_orders"] = expected_orders(finest.tube.mesh.plan)
+        recorder.note({"expected_orders": expected_orders(finest.tube.mesh.plan)})
     doubts = list(_doubts(ladder, rows[-1], refine))
-    recorder.summary["asymptotic"] = not doubts
-    recorder.tables["convergence"] = _table(rows)
+    recorder.note({"asymptotic": not doubts})
+    recorder.tabulate("convergence", _table(rows))
     for doubt in doubts:
         recorder.warn(doubt)
 

@@ -73,8 +73,8 @@ class LevelSolver:
             return Level(tube, snapshot, 0, snapshot.warnings)
         tube = model.closed_loop(case, self._states, None)
         start = self._states.start(model, case)
-        aside = Recorder("run", case, None, tube.comm, quiet=True)
+        aside = Recorder("run", None, tube.comm, quiet=True)
         ends = case.time.model_copy(update={"output_interval": case.time.end})
         with self._recorder.timed("transient"):
             snapshot = Transient(tube, model.observer(tube), start, ends, aside).run()
-        return Level(tube, snapshot, aside.summary["steps"], aside.summary["warnings"])
+        return Level(tube, snapshot, aside.result(case).summary["steps"], aside.warnings)

@@ -72,7 +72,7 @@ def linearise(
             steady_inputs=np.broadcast_to(tube.jackets.values, shares.shape[1]).copy(),
             steady_outputs=probes @ tube.scaling.physical(list(values.T)).temperature,
         )
-        recorder.attachments["linear.npz"] = model.to_bytes()
+        recorder.attach("linear.npz", model.to_bytes())
     return model
 
 

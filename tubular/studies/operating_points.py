@@ -22,7 +22,7 @@ class OperatingPoint(NamedTuple):
 
 def describe(reactor: Reactor, recorder: Recorder) -> None:
     """Note the size of the problem, and any doubts about it."""
-    recorder.summary |= reactor.description
+    recorder.note(reactor.description)
     for warning in reactor.warnings:
         recorder.warn(warning)
 

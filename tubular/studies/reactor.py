@@ -9,6 +9,7 @@ from tubular.arrays import Floats
 from tubular.feedback.custom import Law
 from tubular.results.fields import Grid
 from tubular.results.readings import Reading, Snapshot
+from tubular.results.summary import Summary
 from tubular.solvers.steady import ReactingSystem, Search
 from tubular.thermo import Network
 from tubular.thermo.state import Scaling, State
@@ -52,7 +53,7 @@ class Reactor(ReactingSystem, Protocol):
     width: int
     controller: Any
     tolerance_share: float
-    description: dict[str, Any]
+    description: Summary
     warnings: Sequence[str]
 
     def vector(self, state: State) -> PETSc.Vec:

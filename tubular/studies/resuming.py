@@ -1,46 +1,116 @@
 """Decides whether a run may go on from what its folder holds."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from tubular.case.case import BaseCase, read_case, refusal
+from tubular.case.case import BaseCase, Kind, read_case, refusal
+from tubular.case.doubts import doubts
 from tubular.errors import InputError
+from tubular.parallel import on_root
 from tubular.results import checkpoint
-from tubular.results.files import reading
+from tubular.results.fingerprints import FILE_KEYS
+from tubular.results.recorder import Recorder
+from tubular.results.summary import Summary, read_summary
+from tubular.studies.transient import output_interval
+
+_NO_CHECKPOINT = "There is no checkpoint in"
+_CURE = "restore it, or run without --resume"
 
 
-def can_resume(case: BaseCase, law: str, folder: Path | None) -> bool:
-    """Say whether the folder has a checkpoint of this run.
+class _Inheritance(NamedTuple):
+    """What a run takes over from the one that it goes on from, beside the checkpoint."""
+
+    output_interval: float
+    figures: Summary
+    warnings: list[str]
+
+
+def prepare_resume(case: Kind, identity: Summary, recorder: Recorder) -> Kind | None:
+    """Return the case with which the folder's run goes on, or None if there is no checkpoint.
+
+    Args:
+        case: The case that was asked for.
+        identity: Its "law" and its "fingerprints".
+        recorder: The recorder, which has written nothing yet.
 
     Raises:
-        InputError: If it holds another study, or a case that differs by more than a later end.
+        InputError: If the folder holds another study, or a run that differs by more than its end.
     """
-    if folder is None:
+    if (folder := recorder.folder) is None:
         raise InputError("a run resumes from its results; give their folder as `output`")
+    inherited = on_root(recorder.comm, lambda: _inheritance(case, identity, folder))
+    if inherited is None:
+        recorder.warn(f"{_NO_CHECKPOINT} {folder}, so the run starts from the beginning.")
+        recorder.start_afresh()
+        return None
+    recorder.note(inherited.figures)
+    for warning in inherited.warnings:
+        recorder.warn(warning)
+    if case.time and output_interval(case.time) != inherited.output_interval:
+        case = case.changed({"time.output_interval": inherited.output_interval})
+        recorder.attach_case(case)
+    return case
+
+
+def _inheritance(case: BaseCase, identity: Summary, folder: Path) -> _Inheritance | None:
     if not (folder / "case.toml").exists():
-        return False
-    with reading(folder / "summary.json"):
-        summary = json.loads((folder / "summary.json").read_bytes())
+        return None
+    summary = read_summary(folder)
     if summary["verb"] != "run":
         raise InputError(f"{folder}: these are results of `{summary['verb']}`; only a run resumes")
     earlier = read_case(type(case), folder / "case.toml", None)
-    cure = "restore it, or run without --resume"
+    _compare_cases(earlier, case, folder)
+    unchecked = list(_compare_contents(summary, identity, case, folder))
+    if not (earlier.time and (folder / checkpoint.NAME).exists()):
+        return None
+    notes = checkpoint.read_notes(folder)
+    figures: Summary = {"resumed_from": notes["time"]}
+    if summary["status"] == "finished":
+        figures["finished_until"] = earlier.time.end
+    elif "finished_until" in summary:
+        figures["finished_until"] = summary["finished_until"]
+    # The doubts about a case are found again, and may not hold for a later end.
+    outdated = (_NO_CHECKPOINT, *doubts(earlier))
+    warnings = [text for text in notes["warnings"] if not text.startswith(outdated)]
+    return _Inheritance(output_interval(earlier.time), figures, warnings + unchecked)
+
+
+def _compare_cases(earlier: BaseCase, case: BaseCase, folder: Path) -> None:
+    allowed = set()
+    if case.time and not case.time.output_interval:
+        allowed.add("time.output_interval")  # A stored case spells it out once its end has moved.
+    if case.time and earlier.time and case.time.end > earlier.time.end:
+        allowed.add("time.end")
+    allowed |= {key for key, file_of in FILE_KEYS.items() if file_of(earlier) and file_of(case)}
     for key in _differences(earlier.to_dict(), case.to_dict()):
-        # A stored case spells the output interval out once its end has moved.
-        spelt_out = key == "time.output_interval" and case.time and not case.time.output_interval
-        later = (
-            key == "time.end" and case.time and earlier.time and case.time.end > earlier.time.end
-        )
-        if not (later or spelt_out):
+        if key not in allowed:
             message = (
                 f"this differs from the run in {folder}, and only time.end may, by being later"
             )
-            raise refusal(case, key, f"{message}; {cure}")
-    if summary.get("law", law) != law:
-        raise InputError(f'{folder}: the run had the law "{summary["law"]}", not "{law}"; {cure}')
-    return (folder / checkpoint.NAME).exists()
+            raise refusal(case, key, f"{message}; {_CURE}")
+
+
+def _compare_contents(
+    earlier: Summary, identity: Summary, case: BaseCase, folder: Path
+) -> Iterator[str]:
+    """Refuse another law or mesh, and yield a warning for each that cannot be compared."""
+    stored = earlier.get("fingerprints", {})
+    law, earlier_law = identity["law"], earlier.get("law", identity["law"])
+    if "control.law" in stored:  # Then the file may have another name, but not the function.
+        same_law = law.rpartition(":")[2] == earlier_law.rpartition(":")[2]
+    else:
+        same_law = law == earlier_law
+    if not same_law:
+        raise InputError(f'{folder}: the run had the law "{earlier_law}", not "{law}"; {_CURE}')
+    for key, fingerprint in identity["fingerprints"].items():
+        if key not in stored:
+            yield f"The run in {folder} kept no fingerprint of {key}, so it is taken as unchanged."
+        elif stored[key] != fingerprint:
+            change = f"has changed since the run in {folder}; {_CURE}"
+            if key in FILE_KEYS:
+                raise refusal(case, key, f"what this file holds {change}")
+            raise InputError(f'The law "{law}", or a number that it uses, {change}')
 
 
 def _differences(first: Any, second: Any, above: str = "") -> Iterator[str]:

@@ -11,6 +11,7 @@ from mpi4py import MPI
 from tubular.case.case import BaseCase
 from tubular.case.doubts import doubts
 from tubular.errors import InputError, SolverError
+from tubular.interrupts import check_interrupt, deferred_interrupts, interruptible, plain_interrupts
 from tubular.parallel import abort_on_lone_failure, on_root, world
 from tubular.paths import Folder
 from tubular.results.recorder import Recorder
@@ -26,14 +27,25 @@ def session(
     report: Callable[[Path], object] | Literal[False],
     options: Mapping[str, object] | None,
     comm: MPI.Comm | None,
+    *,
+    resume: bool = False,
 ) -> Iterator[Recorder]:
-    """Yield the study's recorder. Afterwards draw the report, of a failed solve too."""
+    """Yield the study's recorder. Afterwards draw the report, of a failed solve too.
+
+    With `resume`, the folder may hold the user's own files as well.
+    """
     comm = world() if comm is None else comm
-    recorder = Recorder(verb, case, None if output is None else Path(output), comm)
+    recorder = Recorder(verb, None if output is None else Path(output), comm, resume=resume)
+    recorder.attach_case(case)
     # A trial state may overflow. The solvers reject it, and NumPy need not say so.
-    with abort_on_lone_failure(comm), np.errstate(all="ignore"):
+    with abort_on_lone_failure(comm), deferred_interrupts(comm), np.errstate(all="ignore"):
         try:
-            with petsc_options(options), petsc_options(MULTIGRID_OPTIONS, weak=True), recorder:
+            with (
+                petsc_options(options),
+                petsc_options(MULTIGRID_OPTIONS, weak=True),
+                recorder,
+                plain_interrupts(),
+            ):
                 for doubt in doubts(case):
                     recorder.warn(doubt)
                 yield recorder
@@ -42,8 +54,15 @@ def session(
                 _draw(recorder, report)
             raise
         _draw(recorder, report)
+        check_interrupt(comm)
 
 
 def _draw(recorder: Recorder, report: Callable[[Path], object] | Literal[False]) -> None:
-    if report and (folder := recorder.folder):
-        on_root(recorder.comm, lambda: report(folder))
+    folder = recorder.folder
+
+    def draw() -> None:
+        if report and folder and recorder.has_written:
+            with interruptible():
+                report(folder)
+
+    on_root(recorder.comm, draw)

@@ -16,14 +16,15 @@ from tubular.studies.operating_points import nearest, operating_points
 from tubular.studies.reactor import Model, Reactor
 
 
-def steady_study(model: Model, recorder: Recorder) -> None:
-    """Record each steady state of the recorder's case, at the times 0, 1, 2 and so on."""
-    case, watch = recorder.case, Watch()
+def steady_study(model: Model, case: Any, recorder: Recorder) -> list[dict[str, Any]]:
+    """Record each steady state of the case, at the times 0, 1, 2 and so on, and return them."""
+    watch = Watch()
     reactor = model.open_loop(case)
     observer, balance = model.observer(reactor), Balance(reactor.network, reactor.scaling.scales)
     points = operating_points(model, reactor, recorder)
     chosen = nearest(points, case.steady.near)
-    states = recorder.summary["steady_states"] = []
+    states: list[dict[str, Any]] = []
+    recorder.note({"steady_states": states})
     for index, point in enumerate(points):
         with recorder.timed("output"):
             snapshot = observer.snapshot(STEADY, point.unknowns)
@@ -35,10 +36,11 @@ def steady_study(model: Model, recorder: Recorder) -> None:
         row = {name: float(value) for name, value in snapshot.row.items()}
         states.append({**row, "balance": errors, **_stability(reactor, point.unknowns, recorder)})
         if point is chosen:
-            recorder.tables["profile"] = profile_table(case, snapshot.profiles)
-            recorder.summary |= {"balance": errors, "chosen_state": index}
+            recorder.tabulate("profile", profile_table(case, snapshot.profiles))
+            recorder.note({"balance": errors, "chosen_state": index})
     for warning in bound_warnings(case, watch, timed=False):
         recorder.warn(warning)
+    return states
 
 
 def _stability(reactor: Reactor, unknowns: PETSc.Vec, recorder: Recorder) -> dict[str, Any]:

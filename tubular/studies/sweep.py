@@ -1,6 +1,7 @@
 """The verb `sweep`: follows steady states through a range of one number of the case."""
 
 import functools
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -54,11 +55,9 @@ class _Chart:
     def __init__(self, swept: Parameter, recorder: Recorder) -> None:
         self._swept, self._recorder = swept, recorder
         self._rows: list[dict[str, float]] = []
-        recorder.summary |= {
-            "parameter": swept.key,
-            "logarithmic": swept.logarithmic,
-            "special_points": [],
-        }
+        self._special_points: list[dict[str, Any]] = []
+        recorder.note({"parameter": swept.key, "logarithmic": swept.logarithmic})
+        recorder.note({"special_points": self._special_points})
 
     def add(self, branch: int, station: Station, snapshot: Snapshot) -> None:
         value, leading = self._swept.value(station.point.parameter), station.eigenvalues[0]
@@ -76,12 +75,12 @@ class _Chart:
         columns = {
             name: np.array([row[name] for row in self._rows], float) for name in self._rows[0]
         }
-        self._recorder.tables["branch"] = columns
+        self._recorder.tabulate("branch", columns)
         for warning in snapshot.warnings:
             self._recorder.warn(warning)
         if station.kind:
             special = {"kind": station.kind, "parameter": value, "frequency": station.frequency}
-            self._recorder.summary["special_points"].append({**special, **state})
+            self._special_points.append({**special, **state})
 
     def explain(self, error: SolverError) -> str:
         place, folder = "at its start", self._recorder.folder

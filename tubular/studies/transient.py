@@ -12,7 +12,8 @@ import numpy as np
 from tubular.case.model import absolute_tolerances
 from tubular.case.schema import TimeTable
 from tubular.errors import SolverError
-from tubular.parallel import together
+from tubular.interrupts import check_interrupt
+from tubular.parallel import anywhere, together
 from tubular.results.checkpoint import Checkpoint, read_checkpoint
 from tubular.results.profiles import profile_table
 from tubular.results.readings import Snapshot
@@ -25,7 +26,6 @@ from tubular.studies.cautions import (
     failure_advice,
     has_singular_law,
 )
-from tubular.studies.interrupts import deferred_interrupts
 from tubular.studies.reactor import Observer, Reactor
 from tubular.thermo.state import State
 
@@ -37,6 +37,11 @@ def multiples(interval: float, end: float) -> list[float]:
     """Return the multiples of an interval, and the end, each once whatever the round-off."""
     count = math.ceil(end / interval * (1 - 1e-12))
     return [*(float(f"{index * interval:.15g}") for index in range(count)), end]
+
+
+def output_interval(table: TimeTable) -> float:
+    """Return the time between two outputs, in s."""
+    return table.output_interval or table.end / _DEFAULT_OUTPUTS
 
 
 class Transient:
@@ -56,20 +61,15 @@ class Transient:
             table.end,
             recorder,
         )
-        self._grid, self._interval = (
-            observer.grid(),
-            table.output_interval or table.end / _DEFAULT_OUTPUTS,
-        )
+        self._grid = observer.grid()
         self._points = self._grid.points if self._grid else np.zeros((1, 3))
         self._time, self._unknowns = 0.0, reactor.vector(start or reactor.feed)
         notes: dict[str, Any] = {}
         if start is None and (folder := recorder.folder):
             values, notes = together(recorder.comm, lambda: read_checkpoint(folder, self._points))
             self._unknowns = reactor.recall(values, notes["controller"])
-            self._time, self._interval = notes["time"], notes["output_interval"]
-            if not table.output_interval and self._interval != table.end / _DEFAULT_OUTPUTS:
-                recorder.case = recorder.case.changed({"time.output_interval": self._interval})
-        self._outputs = multiples(self._interval, table.end)
+            self._time = notes["time"]
+        self._outputs = multiples(output_interval(table), table.end)
         self._pending = deque(time for time in self._outputs if time >= self._time)
         control = reactor.case.control if reactor.controller else None
         self._samples = multiples((control and control.sample_time) or table.end, table.end)[:-1]
@@ -84,13 +84,11 @@ class Transient:
         if notes:
             self._accounts.restore(notes)
             self._integrator.steps = notes["steps"]
-            for warning in notes["warnings"]:
-                recorder.warn(warning)
 
     def run(self, progress: Callable[[float], None] | None = None) -> Snapshot:
         """Return the last state. The summary is filled in however far the run gets."""
         recorder, due = self._recorder, clock.monotonic() + _CHECKPOINT_SECONDS
-        with deferred_interrupts(recorder.comm) as poll, recorder.timed("transient"):
+        with recorder.timed("transient"):
             with recorder.timed("output"):
                 kept = len(self._outputs) - len(self._pending)
                 recorder.begin(self._grid, self._last, len(self._outputs), kept)
@@ -101,11 +99,9 @@ class Transient:
                     self._follow(step)
                     if progress and recorder.comm.rank == 0:
                         progress(self._time / self._end)
-                    interrupted, is_due = poll(clock.monotonic() > due)
-                    if interrupted or is_due or self._time == self._end:
+                    check_interrupt(recorder.comm, before=self._save)
+                    if anywhere(recorder.comm, clock.monotonic() > due) or self._time == self._end:
                         due = self._save()
-                    if interrupted:
-                        raise KeyboardInterrupt
             except IntegrationError as error:
                 raise SolverError(self._explain(error)) from None
             finally:
@@ -155,10 +151,9 @@ class Transient:
             values, controller = self._reactor.memory(self._unknowns)
             notes = {
                 "time": self._time,
-                "output_interval": self._interval,
                 "steps": self._integrator.steps,
                 "controller": controller,
-                "warnings": recorder.summary["warnings"],
+                "warnings": recorder.warnings,
                 **self._accounts.to_notes(),
             }
             # Every rank holds the whole of a tank, but only one writes it.
@@ -179,12 +174,10 @@ class Transient:
 
     def _summarise(self) -> None:
         case, recorder = self._reactor.case, self._recorder
-        recorder.tables["profile"] = profile_table(case, self._last.profiles)
-        recorder.summary |= {
-            "steps": self._integrator.steps,
-            "linear_iterations": self._integrator.linear_iterations,
-            **self._accounts.figures(finished=not self._pending),
-        }
+        recorder.tabulate("profile", profile_table(case, self._last.profiles))
+        recorder.note({"steps": self._integrator.steps})
+        recorder.note({"linear_iterations": self._integrator.linear_iterations})
+        recorder.note(self._accounts.figures(finished=not self._pending))
         for warning in bound_warnings(case, self._accounts.watch):
             recorder.warn(warning)
 

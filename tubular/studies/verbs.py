@@ -49,9 +49,11 @@ def run(
         if case.jacket is None:
             raise refusal(case, "jacket", "a law acts through the jacket; add this table")
         case = case.changed({"control.law": "none"})
-    with session("run", case, output, report and draw_report, petsc_options, comm) as recorder:
-        run_study(TubeModel(case, recorder.comm), recorder, law, progress, resume=resume)
-    return recorder.result()
+    draw = report and draw_report
+    with session("run", case, output, draw, petsc_options, comm, resume=resume) as recorder:
+        model = TubeModel(case, recorder.comm)
+        case = run_study(model, case, recorder, law, progress, resume=resume)
+    return recorder.result(case)
 
 
 def steady(
@@ -69,8 +71,8 @@ def steady(
     the coldest. The arguments and errors are those of `run`.
     """
     with session("steady", case, output, report and draw_report, petsc_options, comm) as recorder:
-        steady_study(TubeModel(case, recorder.comm), recorder)
-    return recorder.result()
+        steady_study(TubeModel(case, recorder.comm), case, recorder)
+    return recorder.result(case)
 
 
 def sweep(
@@ -99,7 +101,7 @@ def sweep(
         raise refusal(case, parameter, "the mesh file fixes this; sweep it on a built-in mesh")
     with session("sweep", case, output, report and draw_report, petsc_options, comm) as recorder:
         sweep_study(TubeModel(swept.case(0.5), recorder.comm), swept, recorder)
-    return recorder.result()
+    return recorder.result(case)
 
 
 def draw_report(folder: Folder) -> object:

@@ -1,20 +1,22 @@
 """Starts a command, and turns its errors into messages and exit statuses on all ranks."""
 
 import gc
+import importlib
 import io
 import os
 import signal
 import sys
 import traceback
-from collections.abc import Callable
-from typing import NoReturn, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn, TypeVar
 
 from tubular.errors import TubularError
 from tubular.installation import needing_solvers
+from tubular.interrupts import INTERRUPTED, abort, deferred_interrupts, interruptible
 
 Value = TypeVar("Value")
 
-_INTERRUPTED = 130
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
 
 
@@ -33,7 +35,7 @@ def say(text: str) -> None:
 
 def once(work: Callable[[], Value]) -> Value:
     """Do the work on one rank, and give every rank its result or its error."""
-    if not any(name in os.environ for name in _RANK_VARIABLES):
+    if not _is_launched():
         return work()
     with needing_solvers():
         from mpi4py import MPI
@@ -42,14 +44,25 @@ def once(work: Callable[[], Value]) -> Value:
     return on_root(MPI.COMM_WORLD, work)
 
 
+def start(package: str) -> NoReturn:
+    """Be a package's command, from before its slow imports to the end of the process."""
+    # Between the stages that listen for themselves, a signal ends the command at once.
+    _on_signals(lambda *_: sys.exit(INTERRUPTED))
+    try:
+        with _ending_clearly():
+            main = importlib.import_module(f"{package}.cli").main
+        main()
+    finally:
+        # The outcome stands, and a late signal could only spoil the message or the status.
+        _on_signals(signal.SIG_IGN)
+    sys.exit(0)
+
+
 def launch(command: Callable[[list[str]], object]) -> NoReturn:
     """Run a command on the arguments before `--`. PETSc gets those after it."""
     # The ranks fill the cores already, and threads on small blocks only cost time.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    # PETSc would answer SIGTERM, and a closed pipe, with the report of a crash.
-    os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Start-up makes millions of objects that all stay, and no plug-in of pydantic is wanted.
     gc.set_threshold(100_000)
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
@@ -58,33 +71,65 @@ def launch(command: Callable[[list[str]], object]) -> NoReturn:
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:]
     own = arguments[: arguments.index("--")] if "--" in arguments else arguments
-    try:
+    with _ending_clearly():
         if for_petsc := arguments[len(own) + 1 :]:
             with needing_solvers():
                 import petsc4py
 
                 petsc4py.init([sys.argv[0], *for_petsc])
         command(own)
-    except TubularError as error:
-        _end(f"Error: {error}", error.exit_status)
-    except SystemExit as ending:
-        if ending.code == _INTERRUPTED:
-            _end("Interrupted.", _INTERRUPTED)
-        raise
-    except KeyboardInterrupt:
-        _end("Interrupted.", _INTERRUPTED)
-    except Exception:
-        # The other ranks may be waiting for this one, which only an abort can end.
-        if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.COMM_WORLD.size > 1:
-            from tubular.parallel import abort
-
-            traceback.print_exc()
-            abort(mpi.COMM_WORLD)
-        raise
     sys.exit(0)
 
 
-def _end(message: str, status: int) -> NoReturn:
+@contextmanager
+def _ending_clearly() -> Iterator[None]:
+    """Turn an error or an interrupt into one message and an exit status."""
+    try:
+        with deferred_interrupts(), interruptible():
+            yield
+    except TubularError as error:
+        _complain(f"Error: {error}")
+        sys.exit(error.exit_status)
+    except SystemExit as ending:
+        if ending.code == INTERRUPTED:
+            _end_interrupted()
+        raise
+    except KeyboardInterrupt:
+        _end_interrupted()
+    except Exception:
+        # The other ranks may be waiting for this one, which only an abort can end.
+        if comm := _several_ranks():
+            traceback.print_exc()
+            abort(comm)
+        raise
+
+
+def _end_interrupted() -> NoReturn:
+    _complain("Interrupted.")
+    if _is_launched():
+        # The other ranks may be starting MPI, which waits for this one.
+        with suppress(TubularError, KeyboardInterrupt), needing_solvers():
+            from tubular.parallel import all_arrive
+        if (comm := _several_ranks()) and not all_arrive(comm):
+            abort(comm, INTERRUPTED)
+    sys.exit(INTERRUPTED)
+
+
+def _on_signals(handler: Any) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)
+
+
+def _is_launched() -> bool:
+    return any(name in os.environ for name in _RANK_VARIABLES)
+
+
+def _several_ranks() -> Any:
+    """Return all ranks, if MPI has started and there is more than one."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD if mpi and mpi.COMM_WORLD.size > 1 else None
+
+
+def _complain(message: str) -> None:
     if is_first_rank():
         print(message, file=sys.stderr, flush=True)
-    sys.exit(status)

@@ -1,9 +1,16 @@
 """The arguments and options that the verbs share."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
+
+
+def _hush(quiet: bool) -> bool:
+    logging.getLogger("tubular").setLevel(logging.WARNING if quiet else logging.NOTSET)
+    return quiet
+
 
 CaseFile = Annotated[Path, Argument(metavar="CASE", help="The case file.", readable=False)]
 Output = Annotated[
@@ -21,7 +28,9 @@ Settings = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Change a key of the case. May be repeated."),
 ]
 NoReport = Annotated[bool, Option("--no-report", help="Do not draw report.html.")]
-Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+Quiet = Annotated[
+    bool, Option("--quiet", "-q", callback=_hush, help="Print only warnings and errors.")
+]
 
 
 def result_folder(case_file: Path, output: Path | None) -> Path:

@@ -1,0 +1,109 @@
+"""Hashes of what a case names but does not hold, so that a resumed run can tell a change."""
+
+import dis
+import functools
+import hashlib
+import html
+import inspect
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, FunctionType
+from typing import Any
+
+from tubular.case.case import BaseCase
+
+_HEAVY_DATA = re.compile(rb">\s*([^<>]+?\.(?:h5|hdf5?)):/")
+
+
+def _mesh_file(case: Any) -> str | None:
+    return case.mesh.file if hasattr(case, "mesh") else None
+
+
+def _law_file(case: BaseCase) -> str | None:
+    return case.control.law.rpartition(":")[0] if case.control else None
+
+
+FILE_KEYS: dict[str, Callable[[BaseCase], str | None]] = {
+    "mesh.file": _mesh_file,
+    "control.law": _law_file,
+}
+"""The keys that may name a file, each with the way to its path."""
+
+
+def fingerprints(case: BaseCase, law: Callable[..., object] | None) -> dict[str, str]:
+    """Return a hash of each file that the case names, and of a law that came from a script."""
+    found = {}
+    for key, file_of in FILE_KEYS.items():
+        # Whatever reads a file that is missing says so better.
+        with suppress(OSError):
+            if file := file_of(case):
+                found[key] = _hash_file(Path(file))
+    if law is not None:
+        # Each version of Python has a bytecode of its own.
+        key = "the script's law in Python {}.{}".format(*sys.version_info)
+        found[key] = hashlib.sha256(repr([*_describe(law, set())]).encode()).hexdigest()
+    return found
+
+
+def _hash_file(path: Path) -> str:
+    """Hash a file, and with an XDMF file those that hold its numbers."""
+    paths = [path]
+    if path.suffix.lower() in (".xdmf", ".xmf"):
+        names = dict.fromkeys(_HEAVY_DATA.findall(path.read_bytes()))
+        paths += [path.parent / html.unescape(name.decode(errors="replace")) for name in names]
+    digest = hashlib.sha256()
+    for each in paths:
+        with each.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+def _describe(value: Any, seen: set[FunctionType]) -> Iterator[object]:
+    """Yield a law's code and the constants that it uses, but nothing that may be its state."""
+    if isinstance(value, int | float | str):
+        yield str(value)
+    elif isinstance(value, tuple | frozenset):
+        for item in value if isinstance(value, tuple) else sorted(value, key=repr):
+            yield from _describe(item, seen)
+    elif isinstance(value, CodeType):
+        yield value.co_code, value.co_names
+        yield from _describe(value.co_consts, seen)
+    elif isinstance(value, functools.partial):
+        yield from _describe((value.func, value.args, *sorted(value.keywords.items())), seen)
+    elif isinstance(value, FunctionType):
+        if value not in seen:
+            seen.add(value)
+            yield from _describe((value.__code__, *_constants_of(value)), seen)
+    elif inspect.ismethod(value):
+        yield from _describe(value.__func__, seen)
+    elif callable(value) and not isinstance(value, type):
+        yield from _describe(type(value).__call__, seen)
+
+
+def _constants_of(function: FunctionType) -> Iterator[object]:
+    """Yield its defaults, and what it reads from around it without ever assigning to it."""
+    yield function.__defaults__
+    yield tuple((function.__kwdefaults__ or {}).values())
+    instructions = list(_instructions(function.__code__))
+    assigned = {
+        each.argval for each in instructions if each.opname in ("STORE_GLOBAL", "STORE_DEREF")
+    }
+    read = [each.argval for each in instructions if each.opname == "LOAD_GLOBAL"]
+    around = {name: function.__globals__.get(name) for name in read}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # The variable has no value yet.
+            around[name] = cell.cell_contents
+    for name, value in around.items():
+        is_foreign = callable(value) and getattr(value, "__module__", None) != function.__module__
+        if name not in assigned and not (is_foreign and name in read):
+            yield value
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)

@@ -1,0 +1,128 @@
+"""The format of `summary.json`: every key, and what it means. All numbers are in SI.
+
+A new key may be added at any time. A key that changes its meaning raises `FORMAT`.
+"""
+
+import json
+from pathlib import Path
+from typing import Any, Literal, TypedDict
+
+from tubular.errors import InputError
+
+FORMAT = 1
+NAME = "summary.json"
+
+
+class Summary(TypedDict, total=False):
+    """The figures of a whole study. One that has not finished may lack those of its verb."""
+
+    # Every study.
+    format: int
+    """The version of this format."""
+    verb: str
+    """The study, by the name of its command."""
+    status: Literal["finished", "failed", "interrupted"]
+    """How it ended. One that is still going, or was killed, is "interrupted"."""
+    error: str
+    """Why it failed."""
+    versions: dict[str, str]
+    """The version of this package, and of each main library."""
+    ranks: int
+    """The number of MPI processes."""
+    unknowns: int
+    """The size of the system that was solved."""
+    dimension: int
+    """That of the mesh, or 0 for a tank."""
+    warnings: list[str]
+    """What the user should know before trusting the result."""
+    seconds: dict[str, float]
+    """The wall time of "setup", "steady", "transient" and "output"."""
+
+    # run
+    law: str
+    """The name of the control law, or "none"."""
+    fingerprints: dict[str, str]
+    """A hash of each thing that the case only names: the mesh file, and a user's law."""
+    resumed_from: float
+    """The time from which the run last went on."""
+    finished_until: float
+    """In a resumed run, the latest end that it had reached before."""
+    target: dict[str, Any]
+    """A tank's target: "T", "concentrations" by species, "flow" and "heat"."""
+    steps: int
+    """The number of time steps."""
+    linear_iterations: float
+    """The mean number of iterations of a linear solve."""
+    settling_time: float | None
+    """When the run settled on its target; None if it did not, or has none."""
+    balance: dict[str, float]
+    """The largest relative errors of "mass" and "energy"; of `steady`, the chosen state's."""
+    hot_spot: dict[str, float | None]
+    """The highest "T", with its distance "x" from the inlet and its "time"."""
+    jacket_range: list[float] | None
+    """The lowest and the highest jacket temperature."""
+    integrated_error: float | None
+    """The integral of the largest error of T."""
+    jacket_effort: float
+    """The integral of the jacket's mean distance from the target's jacket temperature."""
+
+    # steady
+    steady_states: list[dict[str, Any]]
+    """Each one's row of the history, "balance", "stable", and "eigenvalues" as [real, imag]."""
+    chosen_state: int
+    """The index of the state whose profile is stored."""
+
+    # sweep
+    parameter: str
+    """The key of the case that was varied."""
+    logarithmic: bool
+    """Whether it was varied by ratios."""
+    special_points: list[dict[str, Any]]
+    """Each one's "kind" ("fold" or "hopf"), "parameter", "frequency" and row of the history."""
+
+    # converge
+    refine: str
+    """What was refined: "cells", "degree" or "time"."""
+    transient: bool
+    """Whether the final state was studied, and not the steady one."""
+    levels: list[dict[str, Any]]
+    """Each one's sizes and figures, and its "errors" and "orders" as {field: {l2, h1}}."""
+    expected_orders: dict[str, Any]
+    """The orders "l2" and "h1" that the elements should show."""
+    extrapolated: dict[str, Any]
+    """Each figure's "finest" and "extrapolated" value, its "error", and if it is "monotone"."""
+    asymptotic: bool
+    """Whether the observed orders bear the error estimates out."""
+    time_error: float
+    """The relative error of the time stepping."""
+
+    # structure
+    structure: dict[str, Any]
+    """A tank's state, its two forms there or their "obstacles", and where they hold."""
+
+
+def summary_text(summary: Summary) -> str:
+    """Return the file's text. JSON has no NaN and no infinity, so they become null."""
+    finite = json.loads(json.dumps(summary), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=2) + "\n"
+
+
+def read_summary(folder: Path) -> Summary:
+    """Return a folder's summary.
+
+    Raises:
+        InputError: If there is none, or it is damaged, or from a newer release.
+    """
+    try:
+        summary = json.loads((folder / NAME).read_bytes())
+        if summary["format"] > FORMAT:
+            raise InputError(f"{folder}: a newer release wrote these results; upgrade to read them")
+        if missing := {"verb", "status", "versions"} - summary.keys():
+            raise KeyError(min(missing))
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder}: no {NAME}; give a folder that a run wrote") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{folder}: the results are damaged ({error}); run the case again"
+        ) from None
+    return summary
