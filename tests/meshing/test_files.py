@@ -81,13 +81,9 @@ def edited(shape, edit, **options):
     return make
 
 
-def mixed(path):
-    quads, triangles = (tube_file(shape, None) for shape in ("quadrilateral", "triangle"))
-    write(meshio.Mesh(quads.points, quads.cells + triangles.cells), path)
-
-
-def flip(mesh):
-    mesh.cells[0].data[5, :2] = mesh.cells[0].data[5, 1::-1]
+def doubled(path):
+    mesh = tube_file("triangle", None)
+    write(meshio.Mesh(mesh.points, [*mesh.cells, ("triangle", [[6, 7, 12]])]), path)
 
 
 def shift(rows, column, by):
@@ -109,8 +105,12 @@ FAULTS = {
         edited("triangle", lambda mesh: None, names=("left", "outlet", "wall")),
         ["inlet is missing", '"left" (11), "outlet" (12), "wall" (13)'],
     ),
-    "mixed": (mixed, ["mixed cells", "quad and triangle", "groups found: none"]),
-    "inverted": (edited("tetrahedron", flip), ["1 of its cells are inverted", '"Inlet"']),
+    "empty": (lambda path: path.touch(), ["empty"]),
+    "folder": (lambda path: path.mkdir(), ["cannot be opened"]),
+    "version 1": (lambda path: path.write_text("$NOD\n0\n$ENDNOD\n"), ["version 1", "4.1"]),
+    "overlap": (doubled, ["overlap", "groups found: none"]),
+    "tangled triangles": (edited("triangle", shift(10, 0, 0.1)), ["inverted", '"Inlet"']),
+    "tangled tetrahedra": (edited("tetrahedron", shift(55, 0, 0.1)), ["inverted", '"Inlet"']),
     "folded": (edited("quadrilateral", shift(10, 0, 0.2)), ["inverted"]),
     "negative": (edited("triangle", shift(slice(None), 1, -0.01)), ["negative radius"]),
     "millimetres": (edited("triangle", lambda mesh: None, scale=1000), ['mesh.unit = "mm"']),

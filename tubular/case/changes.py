@@ -14,6 +14,11 @@ CHANGE_TABLES: tuple[Key, ...] = (
     ("control", "target"),
     ("control", "model"),
 )
+# A change to a key replaces its other spelling.
+_SPELLINGS: dict[Key, str] = {
+    ("mesh", "stabilisation"): "stabilization",
+    ("mesh", "stabilization"): "stabilisation",
+}
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -51,6 +56,8 @@ def set_value(tables: dict[str, Any], key: Key, value: Any) -> None:
     Raises:
         Problem: If the key leads past the end of a list.
     """
+    if key in _SPELLINGS and isinstance(tables.get(key[0]), dict):
+        tables[key[0]].pop(_SPELLINGS[key], None)
     holder: Any = tables
     for depth, part in enumerate(key, start=1):
         if isinstance(holder, list) and not (part.isdecimal() and int(part) < len(holder)):

@@ -102,7 +102,7 @@ def _mesh(case: TubeTables) -> Iterator[Problem]:
         yield Problem("mesh.degree", 'only degree 1 can keep the bounds; set it to 1 for "upwind"')
     if mesh.file:
         return
-    for key in ("unit", "boundaries"):
+    for key in ("unit", "domain", "boundaries"):
         if getattr(mesh, key) is not None:
             yield Problem(f"mesh.{key}", "this belongs to a mesh file; add mesh.file, or remove it")
     dimension = {"axisymmetric": 2, "3d": 3}.get(mesh.geometry or "", 1)

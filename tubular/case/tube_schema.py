@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field, model_validator
 from pydantic import field_validator as validates
 
 from tubular.case.quantities import Quantity
@@ -118,6 +118,7 @@ class BoundariesTable(Table):
     inlet: Groups | None = None
     outlet: Groups | None = None
     wall: Groups | None = None
+    insulated: Groups | None = None
 
 
 class MeshTable(Table):
@@ -127,10 +128,20 @@ class MeshTable(Table):
     cells: Count | None = None
     radial_cells: Count | None = None
     degree: Annotated[Count, Field(le=HIGHEST_DEGREE)] | None = None
-    stabilisation: Literal["auto", "none", "gradient-jump", "upwind"] = "auto"
+    stabilisation: Literal["auto", "none", "gradient-jump", "upwind"] = Field(
+        default="auto", validation_alias=AliasChoices("stabilisation", "stabilization")
+    )
     file: FileName | None = None
     unit: Annotated[Length, BeforeValidator(_unit_length)] | None = None
+    domain: Annotated[Groups, Field(min_length=1)] | None = None
     boundaries: BoundariesTable | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_spelling(cls, given: Any) -> Any:
+        if isinstance(given, dict) and {"stabilisation", "stabilization"} <= given.keys():
+            raise ValueError("`stabilisation` and `stabilization` are one key; give only one")
+        return given
 
     @property
     def axial_count(self) -> int:

@@ -51,10 +51,14 @@ class Mesh:
     nodes: Integers | None = None
 
     @functools.cached_property
+    def facet_labels(self) -> Integers:
+        """A number for each facet of each cell, the same in the two cells that share it."""
+        return row_labels(self.cells[:, self.shape.facets].reshape(-1, len(self.shape.facets[0])))
+
+    @functools.cached_property
     def outer_facets(self) -> Integers:
         """The facets on the boundary, each as cell * (facets per cell) + its place in the cell."""
-        labels = row_labels(self.cells[:, self.shape.facets].reshape(-1, len(self.shape.facets[0])))
-        return np.flatnonzero(np.bincount(labels)[labels] == 1)
+        return np.flatnonzero(np.bincount(self.facet_labels)[self.facet_labels] == 1)
 
     @functools.cached_property
     def outer_vertices(self) -> Integers:
@@ -64,16 +68,16 @@ class Mesh:
 
     def on_boundary(self, facets: Integers) -> Integers:
         """Return the positions, among the `outer_facets`, of those that are listed."""
-        labels = row_labels(np.vstack([self.outer_vertices, facets]))
-        count = len(self.outer_facets)
-        return np.flatnonzero(np.isin(labels[:count], labels[count:]))
+        return np.flatnonzero(rows_among(self.outer_vertices, facets))
 
     def corner_jacobians(self) -> Floats:
         """Return the determinant of each cell's edges at each of its corners."""
-        corners, dimension = self.points[self.cells], self.shape.dimension
+        corners = self.points[self.cells]
+        dimension = self.shape.dimension
         if not self.shape.is_product:
             return np.asarray(np.linalg.det(corners[:, 1:] - corners[:, :1]))[:, None]
-        bits, own = 1 << np.arange(dimension), np.arange(1 << dimension)[:, None]
+        bits = 1 << np.arange(dimension)
+        own = np.arange(1 << dimension)[:, None]
         return np.asarray(np.linalg.det(corners[:, own | bits] - corners[:, own & ~bits]))
 
 
@@ -100,14 +104,36 @@ def row_labels(rows: Integers) -> Integers:
     rows = np.sort(rows, axis=1)
     order = np.lexsort(rows.T)
     labels = np.empty(len(rows), dtype=np.int64)
-    labels[order] = np.concatenate([[0], np.diff(rows[order], axis=0).any(axis=1).cumsum()])
+    labels[order[:1]] = 0
+    labels[order[1:]] = np.diff(rows[order], axis=0).any(axis=1).cumsum()
     return labels
+
+
+def rows_among(rows: Integers, others: Integers) -> np.ndarray:
+    """Say of each row whether one of the others holds the same entries, in any order."""
+    labels = row_labels(np.vstack([rows, others]))
+    return np.isin(labels[: len(rows)], labels[len(rows) :])
+
+
+def area_vectors(corners: Floats) -> Floats:
+    """Return a normal of each facet, as long as the facet is large, given its corners' places."""
+    dimension = corners.shape[2]
+    sides = corners[:, -1] - corners[:, 0]
+    if dimension == 1:
+        return np.ones((len(corners), 1))
+    if dimension == 2:
+        return sides[:, ::-1] * [1, -1]
+    return np.cross(sides, corners[:, -2] - corners[:, -3]) / 2
 
 
 def boundaries_by_position(mesh: Mesh, along: Floats) -> dict[Boundary, Integers]:
     """Return the two ends, where the points' coordinate `along` is extreme, and the rest."""
-    facets, slack = mesh.outer_vertices, 1e-6 * np.ptp(along)
+    facets = mesh.outer_vertices
+    slack = 1e-6 * np.ptp(along)
     inlet = (along[facets] <= along.min() + slack).all(axis=1)
     outlet = (along[facets] >= along.max() - slack).all(axis=1)
-    parts = facets[inlet], facets[outlet], facets[~inlet & ~outlet]
-    return dict(zip(Boundary, parts, strict=True))
+    return {
+        Boundary.INLET: facets[inlet],
+        Boundary.OUTLET: facets[outlet],
+        Boundary.WALL: facets[~inlet & ~outlet],
+    }

@@ -1,154 +1,142 @@
-"""Reads a mesh file through meshio, and finds its cells and its groups of facets."""
+"""Reads a mesh file of any format, or says why it cannot."""
 
 import contextlib
+import dataclasses
 import io
 import re
-from dataclasses import dataclass
+import tempfile
 from pathlib import Path
 from typing import Any
 
+import meshio
 import numpy as np
 
-from tubular.arrays import Floats, Integers
-from tubular.meshing.shapes import SHAPES, Shape
+from tubular.meshing.abaqus_file import read_abaqus
+from tubular.meshing.content import MeshError, MeshFile, block_of, named_groups
+from tubular.meshing.gmsh_file import read_gmsh
+from tubular.meshing.med_file import read_med
+from tubular.meshing.tags import tagged_groups
+from tubular.meshing.xdmf_file import read_xdmf
 
-_FORMATS = {".msh": "gmsh", ".xdmf": "xdmf", ".xmf": "xdmf", ".vtu": "vtu"}
-_BY_FILE_NAME = {shape.file_name: shape for shape in SHAPES.values()}
+_OWN_READERS = {"gmsh": read_gmsh, "abaqus": read_abaqus, "med": read_med, "xdmf": read_xdmf}
+_GEOMETRIES = (".geo", ".step", ".stp", ".iges", ".igs", ".brep")
 
-
-class MeshError(Exception):
-    """What is wrong with a mesh, and the cure. The caller adds the file and its groups."""
-
-
-@dataclass(frozen=True)
-class Group:
-    """Facets that the file gives a name, a number or both."""
-
-    name: str | None
-    number: int | None
-    facets: Integers
-
-    def __str__(self) -> str:
-        """Return the name and the number."""
-        both = self.name is not None and self.number is not None
-        return f'"{self.name}" ({self.number})' if both else str(self.name or self.number)
+# meshio's readers know these cells, but its table of their dimensions does not.
+meshio._mesh.topological_dimension.update(wedge15=3, pyramid13=3)
 
 
-class MeshFile:
-    """The content of a mesh file.
+def read_mesh(path: Path) -> MeshFile:
+    """Return the file's content.
 
-    Attributes:
-        groups: The groups of entities one dimension below the cells.
-        is_curved: Whether the cells have nodes besides their corners, which are dropped.
+    Raises:
+        MeshError: With the reason why it cannot be read.
     """
-
-    def __init__(self, path: Path) -> None:
-        self._content = content = _read(path)
-        self.points: Floats = np.array(content.points, dtype=float)
-        self._dimension = max((block.dim for block in content.cells if len(block)), default=0)
-        self._kinds = {block.type for _, block in self._blocks(self._dimension)}
-        self.is_curved = not self._kinds <= _BY_FILE_NAME.keys()
-        self.groups = self._groups()
-
-    def cells(self) -> tuple[Shape, Integers, Integers]:
-        """Return the cells' shape, their vertices, and the part of the geometry that each is in."""
-        shapes = {_shape_of(kind) for kind in self._kinds}
-        found = " and ".join(sorted(self._kinds))
-        if len(shapes) > 1:
-            raise MeshError(f"it has mixed cells, {found}; mesh it with one kind of cell")
-        if self._dimension == 0 or (shape := shapes.pop()) is None:
-            raise MeshError(
-                f"its cells are {found or 'missing'}; use lines, triangles, quadrilaterals, "
-                "tetrahedra or hexahedra"
-            )
-        blocks, entities = (
-            self._blocks(self._dimension),
-            self._content.cell_data.get("gmsh:geometrical"),
-        )
-        cells = np.vstack([block.data[:, shape.file_order] for _, block in blocks]).astype(np.int64)
-        if cells.min() < 0 or cells.max() >= len(self.points):
-            raise MeshError("a cell refers to a point that the file lacks; export it again")
-        parts = [entities[at] if entities else np.zeros(len(block)) for at, block in blocks]
-        return shape, cells, np.concatenate(parts).ravel().astype(int)
-
-    def _blocks(self, dimension: int) -> list[tuple[int, Any]]:
-        blocks = enumerate(self._content.cells)
-        return [(at, block) for at, block in blocks if block.dim == dimension and len(block)]
-
-    def _groups(self) -> list[Group]:
-        content, dimension = self._content, self._dimension - 1
-        blocks = [(at, block, _shape_of(block.type)) for at, block in self._blocks(dimension)]
-        facets = {at: block.data[:, shape.file_order] for at, block, shape in blocks if shape}
-        if len({each.shape[1] for each in facets.values()}) != 1:
-            return []
-
-        def gather(chosen: dict[int, Any]) -> Integers:
-            return np.vstack([facets[at][rows] for at, rows in chosen.items()]).astype(np.int64)
-
-        names = {
-            int(value[0]): name
-            for name, value in content.field_data.items()
-            if np.shape(value) == (2,) and value[1] == dimension
-        }
-        members: dict[tuple[str | None, int | None], Integers] = {}
-        if (tags := self._tags()) is not None:
-            for number in np.unique(np.concatenate([np.ravel(tags[at]) for at in facets])):
-                chosen = {at: np.ravel(tags[at]) == number for at in facets}
-                if number > 0:
-                    members[names.get(int(number)), int(number)] = gather(chosen)
-        # Sets know the facets that are in several groups, where the tags keep only the first.
-        numbers = {name: number for number, name in names.items()}
-        for name, sets in content.cell_sets.items():
-            chosen = {at: np.asarray(sets[at], int) for at in facets if sets[at] is not None}
-            if not name.startswith("gmsh:") and any(map(len, chosen.values())):
-                members[name, numbers.get(name)] = gather(chosen)
-        return [Group(*label, listed) for label, listed in members.items()]
-
-    def _tags(self) -> Any:
-        """Return Gmsh's physical numbers, or else the first array of whole numbers on the cells."""
-        data = self._content.cell_data
-        others = (
-            blocks
-            for name, blocks in data.items()
-            if not name.startswith("gmsh:")
-            and all(np.size(each) == len(each) and np.all(np.mod(each, 1) == 0) for each in blocks)
-        )
-        return data.get("gmsh:physical") or next(others, None)
-
-
-def _shape_of(kind: str) -> Shape | None:
-    """Return the shape of meshio's kind of cell, whatever its number of nodes."""
-    return _BY_FILE_NAME.get(re.sub(r"\d+$", "", kind))
-
-
-def _read(path: Path) -> Any:
-    import meshio  # Only a case with a mesh file pays for loading it.
-
     if not path.exists():
         raise MeshError("there is no such file; its path is relative to the case file")
-    if (kind := _FORMATS.get(path.suffix.lower())) is None:
-        raise MeshError(f"the format is not known; use one of {', '.join(_FORMATS)}")
+    kind = "a mesh"
+    printed = io.StringIO()
     try:
-        if kind == "gmsh" and not _ends_properly(path):
-            raise ValueError("it does not end with a $End line")
-        # meshio.read would exit the process on a fault, and its readers print their doubts.
-        with contextlib.redirect_stderr(io.StringIO()):
-            return getattr(meshio, kind).read(str(path))
+        kind = _format(path)
+        # meshio's readers print their doubts.
+        with contextlib.redirect_stderr(printed), contextlib.redirect_stdout(printed):
+            content = _OWN_READERS[kind](path) if kind in _OWN_READERS else _by_meshio(path, kind)
+        content = dataclasses.replace(content, points=np.array(content.points, dtype=float))
+    except MeshError:
+        raise
     except Exception as error:  # The readers let errors of every kind through.
-        if "Incompatible cell data" in str(error):
-            raise MeshError(
-                "it holds elements outside all physical groups, which meshio cannot read; "
-                "save it without Mesh.SaveAll"
-            ) from None
-        reason = str(error) or type(error).__name__
-        raise MeshError(
-            f"it is truncated, damaged or unreadable ({reason}); export it again"
-        ) from None
+        raise MeshError(_reason(error, kind)) from None
+    if "cannot handle" in printed.getvalue():
+        raise MeshError("it has cells of a type that meshio cannot read; export it as Gmsh 4.1")
+    for block in content.blocks:
+        if ((block.nodes < 0) | (block.nodes >= len(content.points))).any():
+            raise MeshError("a cell refers to a point that the file lacks; export it again")
+    return content
 
 
-def _ends_properly(path: Path) -> bool:
+def _format(path: Path) -> str:
+    """Return meshio's name for the file's format."""
     with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 200))
-        return (
-            re.search(rb"\$End(Elements|Periodic|\w+Data|\w+Scheme)\s*$", file.read()) is not None
-        )
+        opening = file.read(100).lstrip()
+    name = path.name.lower()
+    if not opening:
+        raise MeshError("it is empty; export it again")
+    if opening.startswith(b"version https://git-lfs"):
+        raise MeshError("it is only Git LFS's pointer to the mesh; run `git lfs pull`")
+    if name.endswith(_GEOMETRIES):
+        raise MeshError("it is a geometry, not a mesh; mesh it first, as with Gmsh")
+    if name.endswith(".msh"):
+        return "ansys" if opening.startswith(b"(") else "gmsh"
+    for suffix, (kind, *_) in meshio.extension_to_filetypes.items():
+        if name.endswith(suffix) and kind in meshio._helpers.reader_map:
+            return kind
+    raise MeshError(
+        "the format is not known; use .msh, .xdmf, .med, .inp, .bdf, .vtk, .vtu or another that "
+        "meshio reads"
+    )
+
+
+def _reason(error: Exception, kind: str) -> str:
+    if isinstance(error, ImportError):
+        return f"meshio needs the package {error.name} for this format; `pip install {error.name}`"
+    if isinstance(error, FileNotFoundError):
+        quoted = re.search(r"name = '(.*?)'", str(error))  # h5py has the name only in its text.
+        missing = quoted[1] if quoted else error.filename
+        return f"it refers to {missing}, which is missing; keep the two files together"
+    if isinstance(error, BlockingIOError):
+        return "another program has it, or its HDF5 file, open for writing; close it there"
+    if isinstance(error, PermissionError | IsADirectoryError):
+        return f"it cannot be opened ({error.strerror})"
+    return (
+        f"it is unreadable as {kind} ({str(error) or type(error).__name__}). If it is whole, it "
+        "uses a part of the format that is not read: export it as Gmsh 4.1"
+    )
+
+
+def _by_meshio(path: Path, kind: str) -> MeshFile:
+    # meshio.read would end the process on a fault.
+    readers = meshio._helpers.reader_map | {"nastran": _nastran, "vtu": _vtu}
+    mesh = readers[kind](str(path))
+    blocks = [block_of(block.type, block.data) for block in mesh.cells]
+    names = {
+        (int(value[1]), int(value[0])): name
+        for name, value in mesh.field_data.items()
+        if np.shape(value) == (2,)
+    }
+    parts = [
+        (name, block.part(np.asarray(rows, dtype=int)))
+        for name, sets in mesh.cell_sets.items()
+        for block, rows in zip(blocks, sets, strict=True)
+        if rows is not None
+    ]
+    groups = tagged_groups(blocks, mesh.cell_data, names) + named_groups(parts)
+    return MeshFile(mesh.points, blocks, groups, mesh.point_sets)
+
+
+def _vtu(path: str) -> Any:
+    """Read version 2 too, which DOLFINx writes. It only renumbers nodes that are no corners."""
+    data, changed = re.subn(
+        rb'(<VTKFile[^>]* version=")2\.\d', rb"\g<1>1.0", Path(path).read_bytes()
+    )
+    if not changed:
+        return meshio.vtu.read(path)
+    with tempfile.NamedTemporaryFile() as copy:
+        copy.write(data)
+        copy.flush()
+        return meshio.vtu.read(copy.name)
+
+
+def _nastran(path: str) -> Any:
+    text = Path(path).read_text(encoding="utf-8", errors="replace")
+    if not re.search("^ENDDATA", text, re.MULTILINE):
+        raise MeshError("it is truncated, since it has no ENDDATA line; export it again")
+    # Gmsh writes the bulk data alone.
+    bulk = re.split(r"(?m)^\s*BEGIN BULK.*\n", text)[-1]
+    for card in set(re.findall(r"(?m)^C(?:TR|QUAD|TETRA|PYRA|PENTA|HEXA)[A-Z\d]*\*?", bulk)):
+        if card not in meshio.nastran._nastran.nastran_to_meshio_type:
+            raise MeshError(f"it has {card} elements, which meshio skips; export it as Gmsh 4.1")
+    # meshio would cut a card short where a blank field continues it.
+    bulk = re.sub(r"(?m)^ (?= {7} *\S)", "+", bulk)
+    mesh = meshio.nastran.read(io.StringIO(f"BEGIN BULK\n{bulk}"))
+    if np.any(mesh.point_data.get("nastran:ref", 0)):
+        raise MeshError("its points are in local coordinate systems; export them in the basic one")
+    return mesh

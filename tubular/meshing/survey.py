@@ -7,11 +7,15 @@ import numpy as np
 
 from tubular.arrays import Floats, Integers
 from tubular.case import Case
-from tubular.meshing.mesh import Boundary, Mesh, Outline
-from tubular.meshing.reading import MeshError
+from tubular.meshing.content import MeshError
+from tubular.meshing.mesh import Boundary, Mesh, Outline, TubeMesh, area_vectors
+from tubular.meshing.slicing import slice_simplices
 
 _UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "inch": 0.0254, "ft": 0.3048}
-_LENGTH_SLACK, _BENT_LENGTH_SLACK, _FACETING = 1.01, 2.0, 0.12
+_LENGTH_SLACK = 1.01
+_BENT_LENGTH_SLACK = 2.0
+_FACETING = 0.12
+_SECTIONS = 11
 
 
 class _End(NamedTuple):
@@ -28,16 +32,26 @@ def survey(mesh: Mesh, boundaries: dict[Boundary, Integers], case: Case) -> Outl
     Raises:
         MeshError: If the case's length, radius or flow does not fit it.
     """
-    inlet, outlet = (_end(mesh, boundaries[end]) for end in (Boundary.INLET, Boundary.OUTLET))
-    volume, axis = _volume(mesh), _axis(mesh, inlet, outlet)
+    inlet = _end(mesh, boundaries[Boundary.INLET])
+    outlet = _end(mesh, boundaries[Boundary.OUTLET])
     if not inlet.area or not outlet.area:
         raise MeshError(
             "the inlet or the outlet has no area; in 2D, x is the axis and y the radius"
         )
-    length = volume / inlet.area if axis is None else float((outlet.middle - inlet.middle) @ axis)
+    volume = _volume(mesh)
+    axis = _axis(mesh, inlet, outlet)
+    if axis is not None:
+        length = float((outlet.middle - inlet.middle) @ axis)
+        # The ends of an S-bend face each other too, but it is longer than their distance.
+        if not _agree(length, case.tube.length, _LENGTH_SLACK) and _winds(mesh, inlet, axis):
+            axis = None
+    if axis is None:
+        length = _bent_length(mesh, boundaries[Boundary.INLET], volume / inlet.area, case)
     _check_length(length, case, _BENT_LENGTH_SLACK if axis is None else _LENGTH_SLACK)
 
-    origin, radius, straight = inlet.middle, None, False
+    origin = inlet.middle
+    radius = None
+    straight = False
     if axis is not None:
         areas = np.array([outlet.area, volume / length]) / inlet.area
         offset = np.linalg.norm(outlet.middle - inlet.middle - length * axis)
@@ -53,28 +67,80 @@ def survey(mesh: Mesh, boundaries: dict[Boundary, Integers], case: Case) -> Outl
     return Outline(mesh.shape, float(extents.mean()), origin, axis, length, radius)
 
 
+def wall_per_volume(tube: TubeMesh) -> float:
+    """Return the wall's area over the volume of a 2D or 3D mesh, in 1/m."""
+    areas = np.linalg.norm(_normals(tube.mesh, tube.boundaries[Boundary.WALL]), axis=1)
+    return float(areas.sum()) / _volume(tube.mesh)
+
+
+def _normals(mesh: Mesh, facets: Integers) -> Floats:
+    """Return normals as long as the facets are large: in 2D, as surfaces of revolution."""
+    corners = mesh.points[facets]
+    normals = area_vectors(corners)
+    if mesh.shape.dimension == 2:
+        return normals * 2 * math.pi * corners.mean(axis=1)[:, 1:]
+    return normals
+
+
 def _end(mesh: Mesh, facets: Integers) -> _End:
-    corners, dimension = mesh.points[facets], mesh.shape.dimension
-    middles, sides = corners.mean(axis=1), corners[:, -1] - corners[:, 0]
-    if dimension == 1:
-        normals = np.ones((len(facets), 1))
-    elif dimension == 2:
-        normals = sides[:, ::-1] * [1, -1] * 2 * math.pi * middles[:, 1:]
-    else:
-        normals = np.cross(sides, corners[:, -2] - corners[:, -3]) / 2
+    corners = mesh.points[facets]
+    middles = corners.mean(axis=1)
+    normals = _normals(mesh, facets)
     areas = np.linalg.norm(normals, axis=1)
     if not areas.any():
         return _End(0.0, middles[0], None)
-    normal, middle = normals[areas.argmax()] / areas.max(), areas @ middles / areas.sum()
+    normal = normals[areas.argmax()] / areas.max()
+    middle = areas @ middles / areas.sum()
     flat = np.abs((corners - middle) @ normal).max() <= 1e-6 * np.ptp(mesh.points, axis=0).max()
     return _End(float(areas.sum()), middle, normal if flat else None)
 
 
+def _simplices(mesh: Mesh) -> Floats:
+    """Return the corners of simplices that fill the mesh."""
+    return mesh.points[mesh.cells[:, mesh.shape.simplices].reshape(-1, mesh.shape.dimension + 1)]
+
+
+def _sizes(simplices: Floats) -> Floats:
+    edges = simplices[:, 1:] - simplices[:, :1]
+    return np.abs(np.linalg.det(edges)) / math.factorial(simplices.shape[2])
+
+
 def _volume(mesh: Mesh) -> float:
-    corners = mesh.points[mesh.cells[:, mesh.shape.simplices]]
-    sizes = np.abs(np.linalg.det(corners[:, :, 1:] - corners[:, :, :1]))
-    turns = 2 * math.pi * corners[..., 1].mean(axis=2) if mesh.shape.dimension == 2 else 1.0
-    return float((sizes * turns).sum()) / math.factorial(mesh.shape.dimension)
+    corners = _simplices(mesh)
+    turns = 2 * math.pi * corners[..., 1].mean(axis=1) if mesh.shape.dimension == 2 else 1.0
+    return float((_sizes(corners) * turns).sum())
+
+
+def _winds(mesh: Mesh, inlet: _End, axis: Floats) -> bool:
+    """Say whether the middles of the sections stray from a line along the axis."""
+    if mesh.shape.dimension == 1 or (mesh.shape.dimension == 2 and not mesh.points[:, 1].min()):
+        return False
+    corners = _simplices(mesh)
+    heights = (corners - inlet.middle) @ axis
+    middles = []
+    sections = []
+    for level in np.linspace(0, heights.max(), _SECTIONS + 2)[1:-1]:
+        cut, weights = slice_simplices(heights, level)
+        pieces = weights @ corners[cut]
+        areas = np.linalg.norm(area_vectors(pieces), axis=1)
+        if not areas.any():
+            return False
+        middles.append(areas @ pieces.mean(axis=1) / areas.sum() - level * axis)
+        sections.append(areas.sum())
+    width = min(sections) ** (1 / (mesh.shape.dimension - 1))
+    return bool(np.ptp(middles, axis=0).max() > _FACETING * width)
+
+
+def _bent_length(mesh: Mesh, inlet: Integers, by_volume: float, case: Case) -> float:
+    """Return the volume over the inlet's area; in 2D, failing that, the same as it is drawn."""
+    if mesh.shape.dimension != 2 or _agree(by_volume, case.tube.length, _BENT_LENGTH_SLACK):
+        return by_volume
+    width = np.linalg.norm(area_vectors(mesh.points[inlet]), axis=1).sum()
+    return float(_sizes(_simplices(mesh)).sum() / width)
+
+
+def _agree(first: float, second: float, factor: float) -> bool:
+    return 1 / factor < first / second < factor
 
 
 def _axis(mesh: Mesh, inlet: _End, outlet: _End) -> Floats | None:
@@ -103,17 +169,18 @@ def _circle(mesh: Mesh, wall: Integers, inlet: _End, axis: Floats) -> tuple[Floa
     system = np.column_stack([2 * offsets, np.full(len(offsets), np.abs(offsets).max())])
     centre = np.linalg.lstsq(system, (offsets**2).sum(axis=1), rcond=1e-9)[0][:3]
     radii = np.linalg.norm(offsets - centre, axis=1)
-    round_ = np.ptp(radii) < 0.01 * radii.max()
-    return inlet.middle + centre * round_, float(radii.max()) if round_ else None
+    if np.ptp(radii) >= 0.01 * radii.max():
+        return inlet.middle, None
+    return inlet.middle + centre, float(radii.max())
 
 
 def _check_length(length: float, case: Case, slack: float) -> None:
     wanted = case.tube.length
-    if 1 / slack < length / wanted < slack:
+    if _agree(length, wanted, slack):
         return
     needed = (case.mesh.unit or 1.0) * wanted / length
     unit = min(_UNITS, key=lambda name: abs(math.log(_UNITS[name] / needed)))
-    fits = 1 / slack < _UNITS[unit] / needed < slack
+    fits = _agree(_UNITS[unit], needed, slack)
     cure = f'it seems to be in {unit}: set mesh.unit = "{unit}"' if fits else "correct either"
     raise MeshError(f"it is {length:.6g} m long, but tube.length is {wanted:.6g} m; {cure}")
 

@@ -1,13 +1,15 @@
 """The verb `check`: the numbers that say what kind of reactor a case describes."""
 
-import numpy as np
-
 from tubular.case import Case
 from tubular.case.doubts import doubts
 from tubular.case.model import feed_heat_capacity, reaction_numbers
 from tubular.case.tube_model import peclet_numbers
 from tubular.errors import log_warnings
+from tubular.meshing.mesh import TubeMesh
 from tubular.meshing.plan import plan_mesh
+from tubular.meshing.survey import wall_per_volume
+
+_FACETING = 0.05
 
 
 def check(case: Case) -> dict[str, float]:
@@ -20,13 +22,15 @@ def check(case: Case) -> dict[str, float]:
     `damkoehler.0` and `adiabatic_rise.0` (K). A reaction is taken with each of its reactants at
     the most that the feed supplies or could make.
     """
-    tube, jacket = case.tube, case.jacket
-    capacity, (mass, heat) = feed_heat_capacity(case), peclet_numbers(case)
+    tube = case.tube
+    jacket = case.jacket
+    capacity = feed_heat_capacity(case)
+    mass, heat = peclet_numbers(case)
     coefficient = (jacket.coefficient if jacket else None) or 0.0
-    plan = plan_mesh(case)[1]
+    mesh, plan = plan_mesh(case)
     log_warnings([*doubts(case), *plan.warnings])
     if jacket and jacket.wall_coefficient:
-        coefficient = 2 * jacket.wall_coefficient / (tube.radius or plan.outline.radius or np.nan)
+        coefficient = jacket.wall_coefficient * _wall_per_volume(case, mesh)
     numbers = {
         "residence_time": tube.residence_time,
         "peclet_mass": mass,
@@ -35,3 +39,14 @@ def check(case: Case) -> dict[str, float]:
         "jacket_transfer_units": coefficient * tube.residence_time / capacity,
     }
     return numbers | reaction_numbers(case, tube.residence_time)
+
+
+def _wall_per_volume(case: Case, mesh: TubeMesh) -> float:
+    """Return 2/R for a round tube that is wall all over, and otherwise what the mesh has."""
+    radius = case.tube.radius or mesh.outline.radius
+    if radius and (case.mesh.file is None or mesh.outline.shape.dimension == 1):
+        return 2 / radius
+    measured = wall_per_volume(mesh)
+    if radius and abs(measured * radius / 2 - 1) < _FACETING:
+        return 2 / radius
+    return measured
