@@ -3,7 +3,7 @@ BIN := $(abspath $(VENV))/bin
 # The DOLFINx wheel brings its own mpirun; otherwise the system's is found after it.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run setup test lint check-install benchmark docs meshes verification zone-study
+.PHONY: run setup test lint check-install check-minimums benchmark docs meshes verification zone-study
 
 run: setup
 	mpirun -n 2 tubular run runs/availability.toml
@@ -25,6 +25,9 @@ lint: setup
 
 check-install: setup
 	bash tools/check_install.sh "$(VENV)" wheel
+
+check-minimums: setup
+	bash tools/check_minimums.sh "$(VENV)"
 
 benchmark: setup
 	"$(BIN)/python" -m pip install -q -c "$(VENV)/constraints.txt" -e ".[benchmark]"

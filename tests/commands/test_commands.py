@@ -17,6 +17,9 @@ def test_from_a_new_case_to_its_report(tmp_path):
     assert not (tmp_path / "step.out/report.html").exists()
     command("report", "step.out", cwd=tmp_path)
     assert "jacket step" in (tmp_path / "step.out/report.html").read_text(encoding="utf-8")
+    again = ["steady", "step.toml", "--no-report"]
+    assert "in step.out to step.out.previous." in command(*again, cwd=tmp_path).stderr
+    assert not command(*again, "--quiet", cwd=tmp_path).stderr
 
 
 def test_check_prints_the_case_in_si_with_its_numbers():

@@ -1,60 +1,31 @@
 """Runs that are stopped, killed or starved of disk, and then resumed."""
 
 import errno
-import os
 import random
-import re
-import shutil
 import signal
 import subprocess
-import time
 
 import meshio
 import numpy as np
 import pytest
-from pytest import approx
 
 import cstr
 import tubular
-from tests.helpers import ENVIRONMENT, ROOT, RUNS, command, example, python_command, settings
+from tests.helpers import (
+    ENVIRONMENT,
+    RUNS,
+    command,
+    example,
+    python_command,
+    settings,
+    wait_for,
+)
+from tests.results.runs import assert_same_run, stop_at, stored_fields
 from tests.tank.cases import tank
 from tubular.results import hdf5
 
 PI = {"control.law": "pi", "control.gain": 4, "control.integral_time": 30, "mesh.cells": 6}
 SAMPLED = {"control.sample_time": 4, "control.noise": 0.1, "control.rate_limit": 2}
-
-
-def stored_fields(folder):
-    """Return the times, and T at 25 of them, with the nodes in the order of their places."""
-    with meshio.xdmf.TimeSeriesReader(folder / "fields.xdmf") as reader:
-        order = np.lexsort(reader.read_points_cells()[0].round(9).T)
-        chosen = np.unique(np.linspace(0, reader.num_steps - 1, 25).astype(int))
-        fields = np.array([reader.read_data(index)[1]["T"][order] for index in chosen])
-    return re.findall(r'Time Value="(.*?)"', (folder / "fields.xdmf").read_text()), fields
-
-
-def assert_same_run(resumed, whole):
-    assert resumed.summary["status"] == "finished"
-    assert list(resumed.history["time"]) == list(whole.history["time"])
-    for column in ("T_outlet", "T_max", "jacket_max"):
-        assert resumed.history[column] == approx(whole.history[column], rel=2e-6)
-    assert (resumed.settling_time or -1) == approx(whole.settling_time or -1, rel=1e-3)
-    assert resumed.summary["jacket_effort"] == approx(whole.summary["jacket_effort"], rel=1e-2)
-    assert max(resumed.summary["balance"].values()) < 1e-6
-    if whole.folder and whole.profile:
-        (times, fields), (all_times, all_fields) = map(
-            stored_fields, (resumed.folder, whole.folder)
-        )
-        assert times == all_times
-        assert fields == approx(all_fields, rel=2e-6)
-
-
-def stop_at(share):
-    def progress(done):
-        if done > share:
-            os.kill(os.getpid(), signal.SIGINT)
-
-    return progress
 
 
 @pytest.mark.parametrize(
@@ -162,14 +133,6 @@ def start(folder, *more, ranks=1, environment=ENVIRONMENT):
     return subprocess.Popen(line, env=environment, start_new_session=True, **quiet)
 
 
-def wait_for(condition, process):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert process.poll() is None
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 def rows_in(folder):
     path = folder / "history.csv"
     return path.read_bytes().count(b"\n") if path.exists() else 0
@@ -200,12 +163,3 @@ def test_another_mpis_launcher_is_explained(tmp_path):
     done = command("run", RUNS / "step.toml", "-o", tmp_path / "out", env=foreign, status=2)
     assert "each believes that it is alone" in done.stderr
     assert list(tmp_path.iterdir()) == []
-
-
-@pytest.mark.parametrize(("name", "package"), [("tube", tubular), ("tank", cstr)])
-def test_results_of_format_1_open_and_resume(name, package, tmp_path):
-    folder = shutil.copytree(ROOT / f"tests/stored/format-1-{name}", tmp_path / name)
-    stored = package.load_result(folder)
-    assert (stored.summary["format"], list(stored.history["time"])) == (1, [0, 5, 10])
-    case = stored.case.changed({"time.end": 20})
-    assert_same_run(package.run(case, folder, report=False, resume=True), package.run(case))

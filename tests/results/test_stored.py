@@ -1,0 +1,33 @@
+"""Result folders as earlier releases wrote them."""
+
+import shutil
+
+import pytest
+
+import cstr
+import tubular
+from tests.helpers import ROOT
+from tests.results.runs import assert_same_run
+from tubular.results.summary import Summary
+
+FOLDERS = sorted((ROOT / "tests/stored").glob("format-*"))
+
+
+@pytest.mark.parametrize("original", FOLDERS, ids=lambda folder: folder.name)
+def test_stored_results_load_report_and_resume(original, tmp_path):
+    package = cstr if original.name.endswith("tank") else tubular
+    folder = shutil.copytree(original, tmp_path / "copy")
+    stored = package.load_result(folder)
+    end = stored.case.time.end
+    assert list(stored.history["time"]) == [0, end / 2, end]
+    assert stored.summary.keys() <= Summary.__annotations__.keys()
+    assert "<img" in package.write_report(folder).read_text(encoding="utf-8")
+
+    case = stored.case.changed({"time.end": 2 * end})
+    resumed = package.run(case, folder, report=False, resume=True)
+    assert resumed.summary["resumed_from"] == end
+    for column, values in stored.history.items():
+        assert list(resumed.history[column][:2]) == list(values[:2])
+    whole = package.run(case)
+    assert_same_run(resumed, whole)
+    assert resumed.warnings == whole.warnings
