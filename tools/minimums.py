@@ -6,15 +6,17 @@ from pathlib import Path
 
 
 def minimums() -> list[str]:
-    """Return a pin for each dependency, and for the extra that reads mechanisms."""
+    """Return a pin for each dependency, with those of the wheel and of mechanisms."""
     text = (Path(__file__).parent.parent / "pyproject.toml").read_text(encoding="utf-8")
     project = tomllib.loads(text)["project"]
-    pins = []
-    for requirement in project["dependencies"] + project["optional-dependencies"]["cantera"]:
+    extras = project["optional-dependencies"]
+    least = {}
+    for requirement in project["dependencies"] + extras["cantera"] + extras["dolfinx"]:
         if not (match := re.match(r"([\w.-]+)>=([\w.]+)", requirement)):
             raise SystemExit(f"pyproject.toml: {requirement} has no least version; add one with >=")
-        pins.append(f"{match[1]}=={match[2]}")
-    return pins
+        least[match[1]] = match[2]  # An extra may ask for more.
+    del least["dolfinx-solver-real"]  # Its one release is a post-release, which == would miss.
+    return [f"{name}=={version}" for name, version in least.items()]
 
 
 if __name__ == "__main__":

@@ -96,9 +96,16 @@ def test_results_with_no_fingerprints_resume_with_a_warning(project):
     assert unchecked == ["mesh.file", "control.law"]
 
 
-def test_the_numbers_of_an_xdmf_mesh_count(tmp_path):
-    (tmp_path / "a.xdmf").write_text('<DataItem Format="HDF">\n  a b.h5:/data0</DataItem>')
-    case = example("step", {"mesh": {"file": str(tmp_path / "a.xdmf")}})
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.xdmf", '<DataItem Format="HDF">\n  a b.h5:/data0</DataItem>'),
+        ("a.inp", "*Include, input=a b.h5\n*INCLUDE, INPUT=a.inp\n"),
+    ],
+)
+def test_the_files_that_a_mesh_names_count(name, text, tmp_path):
+    (tmp_path / name).write_text(text)
+    case = example("step", {"mesh": {"file": str(tmp_path / name)}})
     found = []
     for numbers in (b"first", b"other", b"first"):
         (tmp_path / "a b.h5").write_bytes(numbers)

@@ -15,7 +15,9 @@ from typing import Any
 
 from tubular.case.case import BaseCase
 
-_HEAVY_DATA = re.compile(rb">\s*([^<>]+?\.(?:h5|hdf5?)):/")
+_HEAVY_DATA = re.compile(r">([^<>:]+):/")
+_INCLUDE = re.compile(r'\*INCLUDE\s*,\s*INPUT\s*=\s*"?([^"\n]+)', re.IGNORECASE)
+_REFERENCES = {".xdmf": _HEAVY_DATA, ".xmf": _HEAVY_DATA, ".inp": _INCLUDE}
 
 
 def _mesh_file(case: Any) -> str | None:
@@ -49,15 +51,17 @@ def fingerprints(case: BaseCase, law: Callable[..., object] | None) -> dict[str,
 
 
 def _hash_file(path: Path) -> str:
-    """Hash a file, and with an XDMF file those that hold its numbers."""
+    """Hash a file together with those that it names: XDMF's numbers, and Abaqus's parts."""
     paths = [path]
-    if path.suffix.lower() in (".xdmf", ".xmf"):
-        names = dict.fromkeys(_HEAVY_DATA.findall(path.read_bytes()))
-        paths += [path.parent / html.unescape(name.decode(errors="replace")) for name in names]
     digest = hashlib.sha256()
     for each in paths:
         with each.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
+        if reference := _REFERENCES.get(each.suffix.lower()):
+            for name in reference.findall(each.read_text(encoding="utf-8", errors="replace")):
+                named = (each.parent / html.unescape(name.strip())).resolve()
+                if named not in paths and named.is_file():
+                    paths.append(named)
     return digest.hexdigest()
 
 
