@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from tubular.case.quantities import Quantity
+from tubular.case.quantities import BY_MOLES_OR_MASS, Quantity
 from tubular.case.schema import (
     CaseTables,
     ControlTable,
@@ -19,6 +19,7 @@ from tubular.case.schema import (
 from tubular.case.signals import Signal
 
 Flow = Annotated[float, Quantity("m^3/s", "not negative")]
+MolarFlow = Annotated[Signal, Quantity("mol/s", "not negative", varies=True)]
 Power = Annotated[float, Quantity("W")]
 Pressure = Annotated[float, Quantity("Pa", "positive")]
 Positive = Annotated[float, Quantity("", "positive")]
@@ -37,9 +38,7 @@ class TankTable(Table):
 class TankFeedTable(FeedTable):
     """A tank's `[feed]` table."""
 
-    molar_flows: dict[
-        SpeciesName, Annotated[Signal, Quantity("mol/s", "not negative", varies=True)]
-    ] = Field(default={})
+    molar_flows: Annotated[dict[SpeciesName, MolarFlow], BY_MOLES_OR_MASS] = Field(default={})
 
 
 class TankJacketTable(JacketTable):

@@ -7,7 +7,7 @@
 The names in `__all__` are the public interface. Everything else may change.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tubular.errors import InputError, SolverError, TubularError
 from tubular.lazy import lazy_names
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from tubular.studies.check import check
     from tubular.studies.converge import converge
     from tubular.studies.linearise import linearise
+    from tubular.studies.linearise import linearise as linearize
     from tubular.studies.verbs import run, steady, sweep
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "check",
     "converge",
     "linearise",
+    "linearize",
     "list_examples",
     "load_case",
     "load_result",
@@ -48,7 +50,7 @@ __all__ = [
     "write_report",
 ]
 
-__getattr__ = lazy_names(
+_find = lazy_names(
     readers={
         **dict.fromkeys(["Case", "load_case"], "tubular.case"),
         **dict.fromkeys(["list_examples", "write_example"], "tubular.examples"),
@@ -64,6 +66,10 @@ __getattr__ = lazy_names(
         "linearise": "tubular.studies.linearise",
     },
 )
+
+
+def __getattr__(name: str) -> Any:
+    return _find("linearise" if name == "linearize" else name)
 
 
 def __dir__() -> list[str]:

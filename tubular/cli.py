@@ -13,6 +13,7 @@ _commands = Commands(tubular, "Simulate tubular reactors under control, with or 
 main = _commands.main
 
 
+@_commands.app.command("linearize", hidden=True)
 @_commands.app.command()
 def linearise(
     case_file: CaseFile, output: Output = None, settings: Settings = None, quiet: Quiet = False

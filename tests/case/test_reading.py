@@ -121,10 +121,11 @@ def test_a_signal_from_a_file_beside_the_case(text, tmp_path):
 def test_a_spreadsheets_error_is_not_skipped_as_a_comment(error, tmp_path):
     path, text = tmp_path / "feed.csv", "# Run 7\nt,T\n0,300\n{},305\n90,310\n"
     path.write_text(text.format("#45"))
-    assert read_series(path, "K") == ([0, 90], [300, 310])
+    series = read_series({"file": path.name}, tmp_path, "K")
+    assert (series.times, series.values) == ([0, 90], [300, 310])
     path.write_text(text.format(error))
     with pytest.raises(ValueError, match="line 4"):
-        read_series(path, "K")
+        read_series({"file": path.name}, tmp_path, "K")
 
 
 def test_a_title_is_printed_in_a_locale_that_lacks_its_letters(tmp_path):
@@ -216,7 +217,7 @@ def test_any_text_gives_a_value_or_a_reason(tmp_path_factory, texts):
         for read, arguments in [
             (to_si, (f"2 {text}", "m/s")),
             (parse_equation, (text, ["A", "B"])),
-            (read_series, (path, "K")),
+            (read_series, ({"file": path.name}, path.parent, "K")),
         ]:
             try:
                 assert read(*arguments) is not None

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -14,9 +15,11 @@ from tubular.case.keys import Key, split_key
 from tubular.case.mechanism import expand_mechanism
 from tubular.case.messages import Problem, Source
 from tubular.case.schema import MOST_REACTIONS, MOST_SPECIES, CaseTables
-from tubular.case.signals import Signal, values_of
+from tubular.case.series import Origin
+from tubular.case.signals import Series, Signal, series_in, values_of
 from tubular.case.text import read_text
 from tubular.case.toml import DEEPEST_NESTING, is_too_deep, parse_toml
+from tubular.case.units import to_si
 from tubular.case.validation import problems_in
 from tubular.errors import InputError
 from tubular.paths import Folder
@@ -37,6 +40,7 @@ class BaseCase(CaseTables):
     other_reactor: ClassVar[tuple[str, str]]
 
     _source: Source = PrivateAttr()
+    _origins: dict[tuple[Key, Series], Origin] = PrivateAttr(default_factory=dict)
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> Self:
@@ -45,7 +49,9 @@ class BaseCase(CaseTables):
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """Return a copy with new values at some dotted keys. A value of None removes its key."""
-        return _build(type(self), self.to_dict(), self._source, changes.items())
+        case = _build(type(self), self.to_dict(), self._source, changes.items())
+        case._origins = self._origins | case._origins
+        return case
 
     def to_dict(self) -> dict[str, Any]:
         """Return the tables as plain dictionaries, lists and numbers in SI."""
@@ -108,6 +114,12 @@ def refusal(case: BaseCase, key: str, message: str) -> InputError:
     return case._source.error([Problem(key, message)])
 
 
+def signal_files(case: BaseCase) -> dict[str, Origin]:
+    """Return how each signal that came from a file was read, by its dotted key."""
+    found = {key: case._origins.get((key, series)) for key, series in series_in(case)}
+    return {".".join(key): origin for key, origin in found.items() if origin}
+
+
 def steady_variant(case: Kind, changes: Mapping[str, Any]) -> Kind:
     """Return the open-loop case that a `{changes}` table of `case` describes."""
     variant = _validate(type(case), _variant_tables(case, changes), case._source.folder)
@@ -146,14 +158,32 @@ def _validate(kind: type[Kind], tables: dict[str, Any], folder: Path) -> Kind:
         if isinstance(tables.get(name), dict | list) and len(tables[name]) > limit:
             raise Problem(name, f"there are more than the limit of {limit}; reduce the mechanism")
     species = tables.get("species")
-    context = {"folder": folder, "species": list(species) if isinstance(species, dict) else []}
+    species = species if isinstance(species, dict) else {}
+    origins: dict[int, Origin] = {}
+    context = {
+        "folder": folder,
+        "species": list(species),
+        "molar_masses": _molar_masses(species),
+        "origins": origins,
+    }
     try:
         case = kind.model_validate(tables, context=context)
     except ValidationError as error:
         raise ExceptionGroup("invalid case", problems_in(error, kind)) from None
     if problems := case.inconsistencies():
         raise ExceptionGroup("inconsistent case", problems)
+    for key, series in series_in(case) if origins else ():
+        if id(series) in origins:
+            case._origins[key, series] = origins[id(series)]
     return case
+
+
+def _molar_masses(species: Mapping[str, Any]) -> dict[str, float]:
+    masses = {}
+    for name in species:
+        with suppress(ValueError):  # The species' own table reports a faulty one.
+            masses[name] = to_si(get_value(species, (name, "molar_mass")), "kg/mol")
+    return {name: mass for name, mass in masses.items() if mass > 0}
 
 
 def _variant_tables(case: BaseCase, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -182,13 +212,16 @@ def _with_changes_in_si(case: Kind, folder: Path) -> Kind:
         if not (changes := getattr(table, name, None)):
             continue
         try:
-            variant = _validate(type(case), _variant_tables(case, changes), folder).to_dict()
+            variant = _validate(type(case), _variant_tables(case, changes), folder)
         except* Problem as found:
             inner: Any = found.exceptions
             problems = [Problem((table_name, name, *each.key), each.message) for each in inner]
             raise ExceptionGroup("invalid changes", problems) from None
+        for (key, series), origin in variant._origins.items():
+            case._origins[(table_name, name, *key), series] = origin
+        tables = variant.to_dict()
         converted: dict[str, Any] = {}
         for key, _ in _dotted_leaves(changes):
-            set_value(converted, key, get_value(variant, key))
+            set_value(converted, key, get_value(tables, key))
         case = case.model_copy(update={table_name: table.model_copy(update={name: converted})})
     return case

@@ -21,6 +21,8 @@ def inconsistencies(case: CaseTables) -> list[Problem]:
 def _reactions(case: CaseTables) -> Iterator[Problem]:
     if case.mixture.phase is not None:
         yield Problem("mixture.phase", "this picks from a mechanism; add mixture.mechanism")
+    if case.mixture.molar_volume and case.mixture.model != "ideal-liquid":
+        yield Problem("mixture.molar_volume", "only a liquid has this; remove it")
     for position, reaction in enumerate(case.reactions):
         equation = parse_equation(reaction.equation, case.species)
         lacking = [name for name in equation.changes if case.species[name].entropy is None]

@@ -2,18 +2,41 @@
 
 from collections.abc import Iterator
 
-from tubular.case.case import BaseCase
+from tubular.case.case import BaseCase, signal_files
+from tubular.case.changes import CHANGE_TABLES
 from tubular.case.messages import printable
 from tubular.case.model import build_network
-from tubular.case.signals import values_of
+from tubular.case.signals import series_in, values_of
 from tubular.thermo.second_law import second_law_breaches
 
-_COLDEST_LIKELY, _SMALLEST_LIKELY_ENERGY = 150.0, 500.0
+_COLDEST_LIKELY = 150.0
+_SMALLEST_LIKELY_ENERGY = 500.0
 
 
 def doubts(case: BaseCase) -> list[str]:
     """Return the warnings that a case deserves before anything is solved."""
-    return [printable(text) for text in (*_temperatures(case), *_reactions(case))]
+    checks = (_files, _signals, _temperatures, _reactions)
+    return [printable(text) for check in checks for text in check(case)]
+
+
+def _files(case: BaseCase) -> Iterator[str]:
+    for key, origin in signal_files(case).items():
+        for doubt in origin.doubts:
+            yield f"{key}: {origin.file}: {doubt}."
+
+
+def _signals(case: BaseCase) -> Iterator[str]:
+    if case.time is None:
+        return
+    for key, series in series_in(case):
+        first = series.times[0]
+        last = series.times[-1]
+        outside = first >= case.time.end or last < 0
+        if outside and len(set(series.values)) > 1 and key[:2] not in CHANGE_TABLES:
+            yield (
+                f"{'.'.join(key)} has its times from {first:g} to {last:g} s, outside the run, "
+                f"which is from 0 to {case.time.end:g} s. Check their unit and their zero."
+            )
 
 
 def _temperatures(case: BaseCase) -> Iterator[str]:
@@ -29,7 +52,8 @@ def _temperatures(case: BaseCase) -> Iterator[str]:
 
 
 def _reactions(case: BaseCase) -> Iterator[str]:
-    network, feed = build_network(case), case.first_feed().concentrations
+    network = build_network(case)
+    feed = case.first_feed().concentrations
     for position, (table, reaction) in enumerate(
         zip(case.reactions, network.reactions, strict=True)
     ):

@@ -20,30 +20,43 @@ def expand_mechanism(tables: dict[str, Any], folder: Path) -> None:
     mixture = tables.get("mixture")
     if not isinstance(mixture, dict) or not isinstance(mixture.get("mechanism"), str):
         return
-    name, phase_name = mixture.pop("mechanism"), str(mixture.pop("phase", ""))
+    name = mixture.pop("mechanism")
+    gas = mixture.get("model") == "ideal-gas"
+    own_species = tables.setdefault("species", {})
+    own_reactions = tables.setdefault("reactions", [])
     try:
         reference = to_si(mixture.get("reference_temperature", 298.15), "K")
-        gas, phase = mixture.get("model") == "ideal-gas", _phase(folder / name, phase_name)
-        faults = [*_phase_faults(phase, gas)]
-        faults += [fault for each in phase.species() if (fault := _species_fault(each))]
-        faults += [
-            fault for each in phase.reactions() if (fault := _reaction_fault(each, phase, gas))
-        ]
-        if faults:
-            more = f"; and {len(faults) - 5} more" * (len(faults) > 5)
-            raise ValueError(
-                f"{'; '.join(faults[:5])}{more}. Only constant heat capacities and elementary "
-                "Arrhenius rates are read; give the others as tables of the case"
-            )
+        phase = _phase(folder / name, str(mixture.pop("phase", "")))
+        _refuse_approximations(phase, gas)
         entropies = any(each.reversible for each in phase.reactions())
         species = {each.name: _species(each, reference, gas, entropies) for each in phase.species()}
     except ValueError as error:
         raise Problem("mixture.mechanism", f"{name}: {error}") from None
-    own, further = tables.setdefault("species", {}), tables.setdefault("reactions", [])
-    if isinstance(own, dict) and isinstance(further, list):
-        for key, table in own.items():
+    volume = _molar_volume(phase)
+    if volume and (own_reactions or any(map(_depends_on_standard_state, phase.reactions()))):
+        mixture.setdefault("molar_volume", volume)
+        # A liquid's enthalpy grows with its pressure, which the phase's `state` may give.
+        for table in species.values():
+            table["enthalpy"] += volume * (phase.P - phase.reference_pressure)
+    if isinstance(own_species, dict) and isinstance(own_reactions, list):
+        for key, table in own_species.items():
             species[key] = species.get(key, {}) | table if isinstance(table, dict) else table
-        tables |= {"species": species, "reactions": [*map(_reaction, phase.reactions()), *further]}
+        tables["species"] = species
+        tables["reactions"] = [*map(_reaction, phase.reactions()), *own_reactions]
+
+
+def _refuse_approximations(phase: Any, gas: bool) -> None:
+    found = [
+        _phase_fault(phase, gas),
+        *map(_species_fault, phase.species()),
+        *(_reaction_fault(each, phase, gas) for each in phase.reactions()),
+    ]
+    if faults := [fault for fault in found if fault]:
+        more = f"; and {len(faults) - 5} more" if len(faults) > 5 else ""
+        raise ValueError(
+            f"{'; '.join(faults[:5])}{more}. Only constant heat capacities and elementary "
+            "Arrhenius rates are read; give the others as tables of the case"
+        )
 
 
 def _phase(path: Path, name: str) -> Any:
@@ -60,18 +73,41 @@ def _phase(path: Path, name: str) -> Any:
         raise ValueError(f"Cantera cannot read it: {' '.join(lines)[:400]}") from None
 
 
-def _phase_faults(phase: Any, gas: bool) -> list[str]:
+def _phase_fault(phase: Any, gas: bool) -> str | None:
     if phase.thermo_model == "ideal-gas":
-        return []
+        return None
     if gas or phase.thermo_model != "ideal-condensed":
-        return [f'the phase is "{phase.thermo_model}"']
-    # Only then is Cantera's activity concentration the concentration itself.
-    volumes, basis = (
-        phase.partial_molar_volumes,
-        phase.input_data.get("standard-concentration-basis", "unity"),
-    )
-    exact = basis != "unity" and volumes.max() <= volumes.min() * (1 + 1e-12)
-    return [] if exact or not phase.n_reactions else ["the phase's rates are not in concentrations"]
+        return f'the phase is "{phase.thermo_model}"'
+    if phase.n_reactions and _molar_volume(phase) is None:
+        return (
+            "the phase's rates are not in concentrations, which takes equal molar volumes and "
+            '"standard-concentration-basis: species-molar-volume"'
+        )
+    return None
+
+
+def _molar_volume(phase: Any) -> float | None:
+    """Return a liquid's molar volume, in m^3/mol, if its rates are in concentrations."""
+    if phase.thermo_model != "ideal-condensed":
+        return None
+    volumes = phase.partial_molar_volumes
+    basis = phase.input_data.get("standard-concentration-basis", "unity")
+    if basis == "unity" or volumes.max() > volumes.min() * (1 + 1e-12):
+        return None
+    return float(volumes[0]) * _PER_KILOMOLE
+
+
+def _depends_on_standard_state(reaction: Any) -> bool:
+    growth = sum(reaction.products.values()) - sum(reaction.reactants.values())
+    return reaction.reversible and abs(growth) > 1e-12
+
+
+def _catalyst(reaction: Any) -> str | None:
+    """Return the species on both sides of "A + B => C + B", which Cantera calls a third body."""
+    if reaction.reaction_type != "three-body-Arrhenius" or reaction.third_body.default_efficiency:
+        return None
+    names = list(reaction.third_body.efficiencies)
+    return names[0] if len(names) == 1 else None
 
 
 def _species_fault(species: Any) -> str | None:
@@ -82,10 +118,9 @@ def _species_fault(species: Any) -> str | None:
 
 
 def _reaction_fault(reaction: Any, phase: Any, gas: bool) -> str | None:
-    if reaction.reaction_type != "Arrhenius":
+    if reaction.reaction_type != "Arrhenius" and not _catalyst(reaction):
         return f'reaction "{reaction.equation}" is "{reaction.reaction_type}"'
-    grows = sum(reaction.products.values()) != sum(reaction.reactants.values())
-    if reaction.reversible and grows and not gas and phase.thermo_model == "ideal-gas":
+    if _depends_on_standard_state(reaction) and not gas and phase.thermo_model == "ideal-gas":
         return (
             f'reaction "{reaction.equation}" has the equilibrium of a gas, but the case is a liquid'
         )
@@ -97,23 +132,34 @@ def _species(species: Any, reference: float, gas: bool, entropies: bool) -> dict
     enthalpy, entropy, capacity = (float(each) * _PER_KILOMOLE for each in data)
     table = {"heat_capacity": capacity, "enthalpy": enthalpy + capacity * (reference - float(at))}
     if entropy or entropies:
-        compression = (
-            gas * GAS_CONSTANT * math.log(species.thermo.reference_pressure / STANDARD_PRESSURE)
-        )
-        table["entropy"] = entropy + capacity * math.log(reference / at) + compression
+        table["entropy"] = entropy + capacity * math.log(reference / at)
+        if gas:
+            ratio = species.thermo.reference_pressure / STANDARD_PRESSURE
+            table["entropy"] += GAS_CONSTANT * math.log(ratio)
     return table | {"molar_mass": float(species.molecular_weight) * _PER_KILOMOLE}
 
 
 def _reaction(reaction: Any) -> dict[str, Any]:
+    reactants = dict(reaction.reactants)
+    products = dict(reaction.products)
+    orders = dict(reaction.orders)
+    rate = reaction.rate
+    factor = rate.pre_exponential_factor
+    if catalyst := _catalyst(reaction):
+        factor *= reaction.third_body.efficiencies[catalyst]
+        if catalyst in orders:
+            orders[catalyst] += 1
+        for side in (reactants, products):
+            side[catalyst] = side.get(catalyst, 0) + 1
     sides = (
         " + ".join(f"{count:.15g} {name}".removeprefix("1 ") for name, count in side.items())
-        for side in (reaction.reactants, reaction.products)
+        for side in (reactants, products)
     )
-    rate, order = reaction.rate, sum((reaction.reactants | reaction.orders).values())
+    order = sum((reactants | orders).values())
     return {
         "equation": (" <=> " if reaction.reversible else " -> ").join(sides),
-        "orders": dict(reaction.orders),
-        "pre_exponential": rate.pre_exponential_factor * _PER_KILOMOLE ** (order - 1),
+        "orders": orders,
+        "pre_exponential": factor * _PER_KILOMOLE ** (order - 1),
         "activation_energy": rate.activation_energy * _PER_KILOMOLE,
         "temperature_exponent": rate.temperature_exponent,
     }

@@ -20,6 +20,7 @@ from tubular.control.controller import (
 from tubular.control.gains import Gain, TravellingGain, UniformGain
 from tubular.control.laws import AVAILABILITY_LAWS
 from tubular.thermo import IdealGas, IdealLiquid, Network, RateLaw, Reaction, Species
+from tubular.thermo.mixture import IdealSolution
 from tubular.thermo.reactions import Terms
 from tubular.thermo.state import Scaling
 
@@ -32,6 +33,8 @@ def build_network(case: BaseCase) -> Network:
     species = tuple(Species(name, **dict(table)) for name, table in case.species.items())
     model = IdealGas if case.mixture.model == "ideal-gas" else IdealLiquid
     mixture = model(species, case.mixture.reference_temperature)
+    if volume := case.mixture.molar_volume:
+        mixture = IdealSolution(species, mixture.reference_temperature, molar_volume=volume)
     reactions = tuple(_reaction(table, list(case.species)) for table in case.reactions)
     return Network(mixture, reactions, _TRACE_SHARE * float(concentration_scales(case).min()))
 

@@ -1,13 +1,31 @@
 """The types of the schema's values: numbers with a unit and a range, and signals."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
-from pydantic import GetCoreSchemaHandler
+from pydantic import BeforeValidator, GetCoreSchemaHandler, ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
+from tubular.case.series import read_series
 from tubular.case.signals import Series, read_signal
 from tubular.case.units import to_si
+
+
+class _OfSpecies(NamedTuple):
+    given: Any
+    molar_mass: float | None
+
+
+def _with_molar_masses(given: Any, info: ValidationInfo) -> Any:
+    if not isinstance(given, dict):
+        return given
+    masses = (info.context or {})["molar_masses"]
+    return {name: _OfSpecies(value, masses.get(name)) for name, value in given.items()}
+
+
+BY_MOLES_OR_MASS = BeforeValidator(_with_molar_masses)
+"""Marks a table of quantities by species, in `Annotated`, in which a mass may stand for moles."""
 
 
 @dataclass(frozen=True)
@@ -26,9 +44,9 @@ class Quantity:
     varies: bool = False
     several: bool = False
 
-    def number(self, given: Any) -> float:
+    def number(self, given: Any, molar_mass: float | None = None) -> float:
         """Return one value in SI, or raise a `ValueError` that says what is wrong with it."""
-        value = to_si(given, self.unit, difference=self.difference)
+        value = to_si(given, self.unit, difference=self.difference, molar_mass=molar_mass)
         stated = f"{value:g} {self.unit}".strip()
         if self.sign == "positive" and value <= 0:
             hint = '; for Celsius write "-5 degC"' if self.unit == "K" else ""
@@ -46,8 +64,14 @@ class Quantity:
             return validate_one(given, info)
 
         def validate_one(given: Any, info: Any) -> float | Series:
-            if self.varies:
-                return read_signal(given, self.unit, self.number, info.context["folder"])
-            return self.number(given)
+            molar_mass = None
+            if isinstance(given, _OfSpecies):
+                given, molar_mass = given
+            number = partial(self.number, molar_mass=molar_mass)
+            if not self.varies:
+                return number(given)
+            folder = info.context["folder"]
+            read_file = partial(read_series, folder=folder, unit=self.unit, molar_mass=molar_mass)
+            return read_signal(given, number, read_file, info.context["origins"])
 
         return core_schema.with_info_plain_validator_function(validate)

@@ -15,7 +15,7 @@ from pydantic import field_validator as validates
 
 from tubular.case.equations import parse_equation, unknown_species
 from tubular.case.messages import suggestion
-from tubular.case.quantities import Quantity
+from tubular.case.quantities import BY_MOLES_OR_MASS, Quantity
 from tubular.case.signals import Signal
 from tubular.case.units import rate_constant_unit
 from tubular.control.laws import AVAILABILITY_LAWS
@@ -67,6 +67,7 @@ class MixtureTable(Table):
 
     model: Literal["ideal-liquid", "ideal-gas"] = "ideal-liquid"
     reference_temperature: Temperature = 298.15
+    molar_volume: Annotated[float, Quantity("m^3/mol", "positive")] | None = None
     mechanism: str | None = None
     phase: str | None = None
 
@@ -139,7 +140,7 @@ class FeedTable(Table):
     """The `[feed]` table."""
 
     temperature: VaryingTemperature
-    concentrations: dict[SpeciesName, VaryingConcentration] = {}
+    concentrations: Annotated[dict[SpeciesName, VaryingConcentration], BY_MOLES_OR_MASS] = {}
 
 
 class JacketTable(Table):
@@ -160,7 +161,7 @@ class InitialTable(Table):
     """The `[initial]` table."""
 
     temperature: Temperature | None = None
-    concentrations: dict[SpeciesName, Concentration] | None = None
+    concentrations: Annotated[dict[SpeciesName, Concentration], BY_MOLES_OR_MASS] | None = None
     steady: Changes | None = None
 
 

@@ -1,91 +1,132 @@
-"""Reads an input that varies in time from a CSV file with two columns."""
+"""Reads an input that varies in time from two columns of a CSV file."""
 
-import csv
-import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from tubular.case.text import read_text
-from tubular.case.units import NUMBER, to_si
+from tubular.case.spelling import is_everyday_unit
+from tubular.case.table import MOST_ROWS, Column, DataTable, read_table
 
-MOST_POINTS = 200_000
-
-_STARTS_AS_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d")
-# A spreadsheet's error, such as #N/A or #DIV/0!, in the place of a time is no comment.
-_COMMENT = re.compile(r"\s*#(?!(?:[A-Z][A-Z/0]*[!?]?|#+)[,;|\s]+[-+.]?\d)")
-_HEADER_UNIT = re.compile(r"\[(.+)\]\s*$|\((.+)\)\s*$")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+MOST_POINTS = MOST_ROWS
+FILE_KEYS = ("file", "column", "unit", "time_column", "time_unit", "decimal")
 
 
-def read_series(path: Path, unit: str) -> tuple[list[float], list[float]]:
-    """Return the times, in s, and the values, in `unit`.
+class Origin(NamedTuple):
+    """What a signal's file was read as, in words, and what may have been misread."""
 
-    Lines above the first row of numbers are a title and a header. The header may give units,
-    as in `time (min);T [degC]`.
+    file: str
+    account: tuple[str, ...]
+    doubts: tuple[str, ...]
+
+
+class FileSeries(NamedTuple):
+    """The rows of a file that have a value: their lines, their times in s, and their values."""
+
+    lines: list[int]
+    times: list[float]
+    values: list[float]
+    origin: Origin
+
+
+def read_series(
+    given: Mapping[str, Any], folder: Path, unit: str, molar_mass: float | None = None
+) -> FileSeries:
+    """Return the series that a table such as `{ file = "log.csv", column = "T_in" }` names.
 
     Raises:
         ValueError: With the line, what is wrong, and the cure.
     """
-    text = read_text(path)
-    if text.count("\n") > 2 * MOST_POINTS:
-        raise ValueError(f"it has more rows than the limit of {MOST_POINTS:,}; thin it out")
-    rows, delimiter = _rows(text)
-    first = next((index for index, (_, row) in enumerate(rows) if _is_data(row)), None)
-    if first is None:
-        raise ValueError("there is no row of numbers; give two columns, the time and the value")
-    header = rows[first - 1][1] if first else []
-    units = [_header_unit(cell) for cell in header] if len(header) == 2 else ["", ""]
-    for line, row in rows[first:]:
-        if len(row) != 2:
-            raise ValueError(
-                f"line {line}: expected a time and a value, but found {len(row)} cells"
-            )
-    cells = [cell for _, row in rows[first:] for cell in row]
-    decimal_comma = _has_decimal_commas(cells, delimiter)
-
-    def number(line: int, cell: str, given: str, wanted: str) -> float:
-        if decimal_comma and "." in cell:
-            raise ValueError(f'line {line}: "{cell}" has a point where other cells have a comma')
-        text = cell.replace(",", ".") if decimal_comma else cell
-        try:
-            return to_si(f"{text} {given}" if re.fullmatch(NUMBER, text) else text, wanted)
-        except ValueError as error:
-            raise ValueError(f"line {line}: {error}") from None
-
-    times = [number(line, row[0], units[0], "s") for line, row in rows[first:]]
-    return times, [number(line, row[1], units[1], unit) for line, row in rows[first:]]
-
-
-def _rows(text: str) -> tuple[list[tuple[int, list[str]]], str]:
-    """Return the rows that hold something, with their line numbers, and the delimiter."""
-    lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
-    last = next((line.strip() for line in reversed(lines) if re.search(r"\d", line)), "")
-    delimiter = next((mark for mark in ";\t|," if mark in last), " ")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in row if cell.strip()]) for row in reader]
-    except csv.Error as error:
-        raise ValueError(f"line {reader.line_num}: {error}") from None
-    return [(line, row) for line, row in rows if row], delimiter
+    _check_keys(given)
+    table = read_table(folder / given["file"], given.get("decimal"))
+    time_column = _time_column(table, given)
+    if "column" in given:
+        column = table.column(given["column"], unit)
+    else:
+        column = _only_column(table, time_column, unit)
+    if column.position == time_column.position:
+        raise ValueError(f"{column.label} would be both the time and the value; add time_column")
+    if "time_unit" in given:
+        time_column = time_column.in_unit(given["time_unit"])
+    if "unit" in given:
+        column = column.in_unit(given["unit"])
+    times = table.times(time_column)
+    values = table.values(column, unit, molar_mass)
+    account = (f"time: {times.account}", f"value: {values.account}")
+    origin = Origin(given["file"], account, (*times.doubts, *values.doubts))
+    series = FileSeries([], [], [], origin)
+    for line, time, value in zip(table.lines, times.numbers, values.numbers, strict=True):
+        if value is None:
+            continue
+        if time is None:
+            raise ValueError(f"line {line}: there is a value, but no time; add it")
+        series.lines.append(line)
+        series.times.append(time)
+        series.values.append(value)
+    if not series.values:
+        raise ValueError(f"{column.label} is empty; fill it, or pick another")
+    return series
 
 
-def _is_data(row: list[str]) -> bool:
-    """Say whether a row is meant as data, so that a faulty first row is not taken for a header."""
-    bare = any(re.fullmatch(NUMBER, cell.replace(",", ".")) for cell in row)
-    return bare or (len(row) > 1 and all(_STARTS_AS_NUMBER.match(cell) for cell in row))
+def _check_keys(given: Mapping[str, Any]) -> None:
+    for key, value in given.items():
+        if key.endswith("column") and type(value) not in (str, int):
+            raise ValueError(f"{key} must be a heading in quotes, or a position from 1")
+        if not key.endswith("column") and not isinstance(value, str):
+            raise ValueError(f"{key} must be text in quotes")
+    if given.get("decimal", ".") not in (".", ","):
+        raise ValueError('decimal must be "." or ","')
 
 
-def _header_unit(cell: str) -> str:
-    match = _HEADER_UNIT.search(cell)
-    if match and "/" not in cell[: match.start()]:
-        return match[1] or match[2]
-    return cell.partition("/")[2].strip()
-
-
-def _has_decimal_commas(cells: list[str], delimiter: str) -> bool:
-    with_comma = [cell for cell in cells if "," in cell]
-    if with_comma and delimiter != ";" and all(_GROUPED.fullmatch(cell) for cell in with_comma):
+def _time_column(table: DataTable, given: Mapping[str, Any]) -> Column:
+    if "time_column" in given:
+        return table.column(given["time_column"], "s")
+    if column := table.time_column():
+        return column
+    filled = [column for column in table.columns if column.has_values]
+    if len(filled) <= 2 or not filled[0].heading.title + filled[1].heading.title:
+        return (filled or table.columns)[0]
+    # Among many columns, the first may well count the rows.
+    timed = [column for column in filled if column.heading.any_unit_like("s")]
+    if not timed:
         raise ValueError(
-            f'the comma in "{with_comma[0]}" may mark decimals or thousands; '
-            "use a decimal point, and no thousands separator"
+            f"no heading names the time; say which column it is, as in time_column = "
+            f"{filled[0].position}"
         )
-    return bool(with_comma)
+    return timed[0]
+
+
+def _only_column(table: DataTable, time_column: Column, unit: str) -> Column:
+    others = [
+        column
+        for column in table.columns
+        if any(column.cells) and column.position != time_column.position
+    ]
+    candidates = [
+        column
+        for column in others
+        if column.has_values and not column.has_stamps and not column.heading.is_time
+    ]
+    if (
+        time_column.heading.title
+        and time_column.position > 1
+        and not table.columns[0].heading.title
+    ):
+        candidates = [each for each in candidates if each.position > 1]  # It counts the rows.
+    if len(candidates) > 1:
+        candidates = [each for each in candidates if not _is_another_kind(each, unit)] or candidates
+    candidates = candidates or others[:1]
+    if not candidates:
+        raise ValueError("there is only one column; give the time and the value")
+    if len(candidates) > 1:
+        names = [column.heading.title or column.position for column in candidates]
+        first = f'"{names[0]}"' if candidates[0].heading.title else names[0]
+        raise ValueError(
+            f"there are several columns of values ({', '.join(map(str, names[:20]))}); pick one, "
+            f"as in column = {first}"
+        )
+    return candidates[0]
+
+
+def _is_another_kind(column: Column, unit: str) -> bool:
+    stated = any(map(is_everyday_unit, column.heading.stated_units))
+    return stated and column.heading.any_unit_like(unit) is None

@@ -2,19 +2,19 @@
 
 import bisect
 import itertools
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from tubular.arrays import Floats
+from tubular.case.keys import Key
 from tubular.case.messages import suggestion
-from tubular.case.series import read_series
+from tubular.case.series import FILE_KEYS, FileSeries, Origin
 from tubular.case.units import to_si
 
-SERIES_KEYS = ("times", "values", "file")
+SERIES_KEYS = ("times", "values", *FILE_KEYS)
 
 
 class Series(BaseModel):
@@ -69,8 +69,15 @@ class Schedule:
         return self.values
 
 
-def read_signal(given: Any, unit: str, number: Callable[[Any], float], folder: Path) -> Signal:
-    """Return the signal that a case gives. `number` converts and checks each of its values.
+def read_signal(
+    given: Any,
+    number: Callable[[Any], float],
+    read_file: Callable[[dict[str, Any]], FileSeries],
+    origins: dict[int, Origin],
+) -> Signal:
+    """Return the signal that a case gives, and note how any file was read.
+
+    `number` converts and checks each of its values. `origins` is by the `id` of a series.
 
     Raises:
         ValueError: With what is wrong, and the cure.
@@ -80,24 +87,55 @@ def read_signal(given: Any, unit: str, number: Callable[[Any], float], folder: P
     for key in given:
         if key not in SERIES_KEYS:
             raise ValueError(f'unknown key "{key}"; {suggestion(key, SERIES_KEYS)}')
-    if given.keys() == {"file"} and isinstance(given["file"], str):
+    if given.keys() <= set(FILE_KEYS) and isinstance(given.get("file"), str):
         try:
-            return _series(*read_series(folder / given["file"], unit), number)
+            rows = read_file(given)
+            series = _series(rows.times, rows.values, number, rows.lines)
         except ValueError as error:
             raise ValueError(f"{given['file']}: {error}") from None
+        origins[id(series)] = rows.origin
+        return series
     if given.keys() == {"times", "values"} and all(isinstance(v, list) for v in given.values()):
         return _series(given["times"], given["values"], number)
     raise ValueError('expected { times = [...], values = [...] } or { file = "name.csv" }')
 
 
-def _series(times: list[Any], values: list[Any], number: Callable[[Any], float]) -> Series:
+def series_in(value: Any, key: Key = ()) -> Iterator[tuple[Key, Series]]:
+    """Yield each series in a case or in one of its tables, with its key."""
+    if isinstance(value, Series):
+        yield key, value
+    elif isinstance(value, BaseModel | dict):
+        entries = dict(value)
+        if entries.keys() == {"times", "values"} and isinstance(entries["times"], list):
+            yield key, Series(**entries)  # A `{changes}` table holds it so.
+        for name, entry in entries.items():
+            if name != "parameters":
+                yield from series_in(entry, (*key, name))
+    elif isinstance(value, tuple):
+        for position, entry in enumerate(value):
+            yield from series_in(entry, (*key, str(position)))
+
+
+def _series(
+    times: list[Any], values: list[Any], number: Callable[[Any], float], lines: Sequence[int] = ()
+) -> Series:
     if len(times) != len(values) or not times:
         raise ValueError(f"there are {len(times)} times and {len(values)} values; give one each")
-    seconds = tuple(to_si(time, "s") for time in times)
-    for earlier, later in itertools.pairwise(seconds):
-        if later < earlier:
-            raise ValueError(f"the time {later:g} s comes after {earlier:g} s; sort the times")
-    for first, third in zip(seconds, seconds[2:], strict=False):
-        if first == third:
-            raise ValueError(f"the time {first:g} s stands three times; a step needs it twice")
-    return Series(times=seconds, values=tuple(map(number, values)))
+    seconds: list[float] = []
+    numbers: list[float] = []
+    for position, (time, value) in enumerate(zip(times, values, strict=True)):
+        try:
+            seconds.append(_next_time(to_si(time, "s"), seconds))
+            numbers.append(number(value))
+        except ValueError as error:
+            place = f"line {lines[position]}: " if lines else ""
+            raise ValueError(f"{place}{error}") from None
+    return Series(times=tuple(seconds), values=tuple(numbers))
+
+
+def _next_time(time: float, earlier: list[float]) -> float:
+    if earlier and time < earlier[-1]:
+        raise ValueError(f"the time {time:g} s comes after {earlier[-1]:g} s; sort the times")
+    if earlier[-2:] == [time, time]:
+        raise ValueError(f"the time {time:g} s stands three times; a step needs it twice")
+    return time

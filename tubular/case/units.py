@@ -3,32 +3,49 @@
 import functools
 import math
 import re
-import uuid
-from contextlib import suppress
-from typing import Any
+from typing import NamedTuple
 
-from tubular.cache import cache_file
+from tubular.case.numerals import split_number
+from tubular.case.spelling import is_gauge, plain_degrees, readings
+from tubular.case.unit_factors import Measure, measure
 
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 LONGEST_QUANTITY = 200
+ATMOSPHERE = 101325.0
+"""The pressure from which a gauge reads, in Pa."""
 
-_QUANTITY = re.compile(rf"\s*({NUMBER})\s*(.*?)\s*", re.DOTALL)
-_BARE_POWER = re.compile(r"(?<=[^\W\d_])(-?[0-9]+)(?![\w.])")
-_POWER = re.compile(
-    r"(?:\^|\*\*)\s*(?:-?\d{1,2}(?:\.\d+)?|\(-?\d{1,2}(?:[./]\d+)?\))(?!\s*(\^|\*\*))"
-)
+_ANGLE = re.compile(r"[°º˚]|(?<![a-z])(deg(ree)?s?|rad(ian)?s?|rpm|turns?)(?![a-z])", re.IGNORECASE)
+_UNCLEAR = {
+    r"\b([NnSs]m\^?[3³]|N[mM]?[lL]\b|(?i:sccm|slp?m|scf[mh]?)\b)": (
+        "is a volume at standard conditions, of which there are several; give the amount in mol, "
+        "or the actual volume"
+    ),
+    r"\bML\b(?! ?/ ?d)": 'has "ML", which is a million litres; write "mL", or use m^3',
+    r"\btons?\b": 'has a ton, of which there are several; write "tonne", or use kg',
+}
 
 
-def to_si(value: object, unit: str, *, difference: bool = False) -> float:
+class Conversion(NamedTuple):
+    """Takes a number x in one unit to `factor * x + offset` in another."""
+
+    factor: float
+    offset: float = 0.0
+
+
+def to_si(
+    value: object, unit: str, *, difference: bool = False, molar_mass: float | None = None
+) -> float:
     """Return `value` in the SI unit `unit`. A plain number is in SI already.
 
-    With `difference`, "1 degC" is 1 K rather than 274.15 K.
+    With `difference`, "1 degC" is 1 K rather than 274.15 K. With a `molar_mass`, in kg/mol, a
+    mass may stand for the moles.
 
     Raises:
         ValueError: With what is wrong, and the cure.
     """
     if isinstance(value, str):
-        value = _convert(value, unit, difference)
+        number, given = _split(value, unit)
+        factor, offset = conversion(given, unit, molar_mass)
+        value = number * factor + (0.0 if difference else offset)
     if isinstance(value, bool) or not hasattr(value, "__float__"):
         expected = f'a number in {unit}, or a string such as "2.5 {unit}"' if unit else "a number"
         raise ValueError(f"expected {expected}")
@@ -47,69 +64,79 @@ def rate_constant_unit(order: float) -> str:
     return named.get(order, f"(m^3/mol)^{order - 1:.12g}/s")
 
 
-def _convert(text: str, unit: str, difference: bool) -> float:
+@functools.lru_cache(maxsize=1024)
+def conversion(given: str, unit: str, molar_mass: float | None = None) -> Conversion:
+    """Return the way from the unit `given` to the SI unit `unit`.
+
+    Raises:
+        ValueError: With what is wrong, and the cure.
+    """
+    if given in ("", unit):
+        return Conversion(1.0)
+    for pattern, reason in _UNCLEAR.items():
+        if re.search(pattern, given):
+            raise ValueError(f'"{given}" {reason}')
+    if found := _fitting(given, unit):
+        return Conversion(found.factor, ATMOSPHERE if is_gauge(given) else found.offset)
+    if unit.startswith("mol/") and (found := _fitting(given, unit.replace("mol", "kg", 1))):
+        if molar_mass is None:
+            raise ValueError(
+                f'the unit "{given}" is by mass; add the molar_mass of the species, or use {unit}'
+            )
+        return Conversion(found.factor / molar_mass)
+    raise ValueError(_misfit(given, unit))
+
+
+def fits(given: str, unit: str) -> bool:
+    """Say whether `given` is a unit of the same kind as `unit`, by moles or by mass."""
+    try:
+        return bool(given and conversion(given, unit, molar_mass=1.0))
+    except ValueError:
+        return False
+
+
+def _split(text: str, unit: str) -> tuple[float, str]:
     if len(text) > LONGEST_QUANTITY:
         raise ValueError(f"a number with its unit may have at most {LONGEST_QUANTITY} characters")
-    match = _QUANTITY.fullmatch(text.replace("\N{MINUS SIGN}", "-"))
-    if not match:
+    parts = split_number(plain_degrees(text))
+    if parts is None:
         raise ValueError(f'"{text}" does not start with a number; write it as in "2.5 {unit}"')
-    number, given = float(match[1]), match[2]
+    number, given = parts
     if given.startswith(","):
         raise ValueError(f'"{text}" has a comma; use a decimal point, and no thousands separator')
-    if given in ("", unit):
-        return number
-    factor, offset = _conversion(given, unit)
-    return number * factor + (0.0 if difference else offset)
+    if unit == "1/s" and re.search(r"\dd-1\s*$", text):
+        raise ValueError(f'"{text}" may be per day, or a power of ten; write "1/day", or "e-1"')
+    return float(number), given
 
 
-@functools.lru_cache(maxsize=1024)
-def _conversion(given: str, unit: str) -> tuple[float, float]:
-    """Return the factor and the offset that take a number from one unit to the other.
-
-    Loading Pint takes longer than most runs, so its answers are kept on disk.
-    """
-    path = cache_file((given, unit), ".unit")
-    with suppress(OSError, ValueError):
-        factor, offset = map(float, path.read_text(encoding="ascii").split())
-        return factor, offset
-    factor, offset = _ask_pint(given, unit)
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(f".{uuid.uuid4().hex}")
-        partial.write_text(f"{factor!r} {offset!r}", encoding="ascii")
-        partial.replace(path)
-    return factor, offset
-
-
-def _ask_pint(given: str, unit: str) -> tuple[float, float]:
-    registry = _registry()
-    source, wanted = _parse(given), _parse(unit)
-    powers = [registry.get_dimensionality(each) for each in (source, wanted)]
-    # Fractional orders give powers such as 0.30000000000000004, which pint would tell apart.
-    if any(abs(powers[0][name] - powers[1][name]) > 1e-9 for name in {*powers[0], *powers[1]}):
-        hint = ' (degrees are "degC" and "degF")' if unit == "K" else ""
-        raise ValueError(f'the unit "{given}" does not fit; use one like {unit or "none"}{hint}')
+def _measures(given: str) -> list[Measure]:
     try:
-        zero, one = (registry.Quantity(number, source) for number in (0.0, 1.0))
-        return float((one - zero).to_base_units().magnitude), float(zero.to_base_units().magnitude)
-    except (ArithmeticError, TypeError, ValueError):
-        raise ValueError(f'the unit "{given}" cannot be converted; use {unit}') from None
+        expressions = list(readings(given)) if len(given) <= LONGEST_QUANTITY else []
+    except ValueError:
+        return []
+    return [found for each in expressions if (found := measure(each))]
 
 
-def _parse(unit: str) -> Any:
-    expression = _BARE_POWER.sub(r"^\1", unit)
-    expression = f"1{expression}" if expression.startswith("/") else expression
-    # Pint evaluates its text, so a tower of powers could take for ever.
-    if not re.search(r"\^|\*\*|[02-9]|1\d", _POWER.sub("", expression)):
-        try:
-            return _registry().parse_units(expression)
-        except Exception:
-            pass
-    raise ValueError(f'"{unit}" is not a known unit; write units as in "kJ/(mol*K)" or "m^2/s"')
+def _fitting(given: str, unit: str) -> Measure | None:
+    for found in _measures(given):
+        if any(_same_dimension(found, wanted) for wanted in _measures(unit)[:1]):
+            return found
+    return None
 
 
-@functools.cache
-def _registry() -> Any:
-    import pint  # It takes most of a second, which a case in plain SI need not pay.
+def _same_dimension(first: Measure, second: Measure) -> bool:
+    # Fractional orders give powers such as 0.30000000000000004, which Pint would tell apart.
+    return all(
+        abs(first.dimension.get(base, 0) - second.dimension.get(base, 0)) < 1e-9
+        for base in first.dimension | second.dimension
+    )
 
-    return pint.UnitRegistry()
+
+def _misfit(given: str, unit: str) -> str:
+    if _measures(given):
+        return f'the unit "{given}" does not fit; use one like {unit or "none"}'
+    if _ANGLE.search(plain_degrees(given)):
+        cure = 'name the scale, as in "degC" or "K"' if "K" in unit else f"use {unit or 'none'}"
+        return f'the unit "{given}" holds an angle; {cure}'
+    garbled = "" if given.isascii() else ", and save the file in UTF-8"
+    return f'"{given}" is not a known unit; write units as in "kJ/(mol*K)" or "m^2/s"{garbled}'

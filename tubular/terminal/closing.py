@@ -1,8 +1,8 @@
 """The few lines with which a command ends."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
-from tubular.case.case import BaseCase
+from tubular.case.case import BaseCase, signal_files
 from tubular.case.messages import printable
 from tubular.results.convergence import TextTable
 from tubular.results.headlines import headlines, text_tables
@@ -40,10 +40,17 @@ def _table_text(rows: TextTable) -> str:
 
 
 def check_text(case: BaseCase, numbers: Mapping[str, float]) -> str:
-    """Return the case in SI, with its characteristic numbers as comments."""
+    """Return the case in SI, with its files and its characteristic numbers as comments."""
     lines = []
     for key, value in numbers.items():
         name, _, position = key.partition(".")
         equation = " ".join(case.reactions[int(position)].equation.split()) if position else ""
         lines.append((f"{_LABELS[name]} {equation}", f"{value:.6g}"))
-    return f"{printable(case.to_toml())}\n# The case is valid. At the feed:\n{aligned(lines, '# ')}"
+    parts = [printable(case.to_toml()), *_file_comments(case), "# The case is valid. At the feed:"]
+    return "\n".join([*parts, aligned(lines, "# ")])
+
+
+def _file_comments(case: BaseCase) -> Iterator[str]:
+    for key, origin in signal_files(case).items():
+        lines = [f"{key} was read from {origin.file}", *(f"  {each}" for each in origin.account)]
+        yield from (f"# {printable(line)}".replace("\n", " ") for line in lines)

@@ -64,4 +64,6 @@ def mixing_entropy_production(
     """
     capacity = mixture.flowing_heat_capacity(feed_concentrations)
     thermal = thermal_availability(capacity, feed_temperature, temperature)
-    return dilution_rate * (thermal + mixing_availability(feed_concentrations, concentrations))
+    mixing = mixing_availability(feed_concentrations, concentrations)
+    dilution = mixture.dilution_availability(sum(feed_concentrations), sum(concentrations))
+    return dilution_rate * (thermal + mixing + dilution)

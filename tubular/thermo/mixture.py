@@ -5,7 +5,7 @@ Concentrations are a sequence with one entry per species, in mol/m^3. Temperatur
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tubular.thermo.elementary import Field, dot, log, maximum
 
@@ -96,6 +96,13 @@ class Mixture(ABC):
         surplus = energy - self.energy(concentrations, self.reference_temperature)
         return self.reference_temperature + surplus / self.heat_capacity(concentrations)
 
+    def dilution_availability(self, total: Field, target_total: Field) -> Field:
+        """Return the availability, in J/(m^3 K), of a total concentration against another.
+
+        It is zero where the mole fractions say all.
+        """
+        return 0.0
+
     def log_activities(self, concentrations: Sequence[Field], temperature: Field) -> list[Field]:
         """Return ln(c_i / standard concentration), finite for an absent species too."""
         density = sum(concentrations) / self.standard_concentration(concentrations, temperature)
@@ -141,6 +148,29 @@ class IdealLiquid(Mixture):
     def standard_concentration(self, concentrations: Sequence[Field], temperature: Field) -> Field:
         """Return the total concentration, in mol/m^3."""
         return sum(concentrations)
+
+
+@dataclass(frozen=True)
+class IdealSolution(IdealLiquid):
+    """A liquid with a fixed molar volume V, in m^3/mol: activities are c_i V.
+
+    Its equilibrium constants in concentrations do not depend on which solvents are listed.
+    """
+
+    molar_volume: float = field(kw_only=True)
+
+    def standard_concentration(self, concentrations: Sequence[Field], temperature: Field) -> Field:
+        """Return 1/V, in mol/m^3."""
+        return 1 / self.molar_volume
+
+    def entropy(self, concentrations: Sequence[Field], temperature: Field) -> Field:
+        """Return s, in J/(m^3 K), with the term R (c - 1/V) that makes -mu_i/T its gradient."""
+        excess = sum(concentrations) - 1 / self.molar_volume
+        return super().entropy(concentrations, temperature) + GAS_CONSTANT * excess
+
+    def dilution_availability(self, total: Field, target_total: Field) -> Field:
+        """Return R (c ln(c/c_d) - c + c_d), in J/(m^3 K)."""
+        return GAS_CONSTANT * (total * log(total / target_total) - total + target_total)
 
 
 @dataclass(frozen=True)
