@@ -143,6 +143,16 @@ def test_numbers_of_the_cells_themselves_are_no_groups(tmp_path):
     assert not warnings(sample(write(mesh, tmp_path / "tube.vtu", "vtu")))
 
 
+@pytest.mark.parametrize("grouped", [True, False])
+def test_ends_that_a_boundary_layer_left_uneven_serve_plug_flow(grouped, tmp_path):
+    mesh = tube_file("tetrahedron", ("inlet", "outlet", "wall") if grouped else None)
+    on_wall = np.hypot(*mesh.points[:, 1:].T) > 0.049
+    mesh.points[on_wall, 0] += 3e-5 * np.random.default_rng(3).uniform(-1, 1, on_wall.sum())
+    case = sample(write(mesh, tmp_path / "uneven.msh"))
+    assert outlet(case)[1] == approx(1000 * danckwerts(1, 2), abs=0.5)
+    assert plan_mesh(case)[1].outline.radius == approx(0.05, rel=1e-3)
+
+
 def test_a_cone_is_not_taken_for_a_bend(tmp_path):
     mesh = tube_file("tetrahedron")
     mesh.points[:, 1:] *= 1 + mesh.points[:, :1] / 2

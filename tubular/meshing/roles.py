@@ -8,7 +8,7 @@ from tubular.arrays import Integers
 from tubular.case import Case
 from tubular.meshing.content import WHY_EMPTY, Block, Group, MeshError, MeshFile, listing, matching
 from tubular.meshing.fluid import Fluid
-from tubular.meshing.mesh import Boundary, boundaries_by_position, rows_among
+from tubular.meshing.mesh import Boundary, area_vectors, rows_among
 
 _USUAL_NAMES = {
     "inlet": ("inlet",),
@@ -16,6 +16,7 @@ _USUAL_NAMES = {
     "wall": ("wall",),
     "insulated": ("insulated", "adiabatic", "symmetry"),
 }
+_UNEVENNESS = 1e-3  # Of an end, over the length. A boundary layer leaves some.
 _GUESS = "its ends are found by position, and all the rest is taken as wall"
 
 
@@ -181,9 +182,14 @@ class Roles:
         extents = np.ptp(mesh.points, axis=0)
         fitting = np.flatnonzero(np.abs(extents / self._case.tube.length - 1) < 0.01)
         axis = [*fitting, extents.argmax()][0] if mesh.shape.dimension == 3 else 0
-        found = boundaries_by_position(mesh, mesh.points[:, axis])
-        parts = {boundary: rows_among(self._outer, facets) for boundary, facets in found.items()}
-        has_ends = parts[Boundary.INLET].any() and parts[Boundary.OUTLET].any()
+        corners = mesh.points[self._outer]
+        normals = area_vectors(corners)
+        facing = np.abs(normals[:, axis]) > 0.99 * np.linalg.norm(normals, axis=1)
+        along = (corners[..., axis] - mesh.points[:, axis].min()) / extents[axis]
+        inlet = facing & (along < _UNEVENNESS).all(axis=1)
+        outlet = facing & (along > 1 - _UNEVENNESS).all(axis=1)
+        parts = {Boundary.INLET: inlet, Boundary.OUTLET: outlet, Boundary.WALL: ~inlet & ~outlet}
+        has_ends = inlet.any() and outlet.any()
         if lost := [group for group in self._own_groups if group.name]:
             loss = f"names the groups {listing(lost)}, but has no facets in them"
             if not has_ends or self._wall_matters:

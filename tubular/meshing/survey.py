@@ -15,6 +15,7 @@ _UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "inch": 0.025
 _LENGTH_SLACK = 1.01
 _BENT_LENGTH_SLACK = 2.0
 _FACETING = 0.12
+_UNEVENNESS = 0.01
 _SECTIONS = 11
 
 
@@ -40,6 +41,8 @@ def survey(mesh: Mesh, boundaries: dict[Boundary, Integers], case: Case) -> Outl
         )
     volume = _volume(mesh)
     axis = _axis(mesh, inlet, outlet)
+    if axis is None and case.tube.flow != "darcy":
+        axis = _rough_axis(mesh, boundaries, inlet, outlet)
     if axis is not None:
         length = float((outlet.middle - inlet.middle) @ axis)
         # The ends of an S-bend face each other too, but it is longer than their distance.
@@ -154,6 +157,20 @@ def _axis(mesh: Mesh, inlet: _End, outlet: _End) -> Floats | None:
     distance = (outlet.middle - inlet.middle) @ inlet.normal
     extent = np.ptp(mesh.points @ inlet.normal)
     return inlet.normal * np.sign(distance) if abs(distance) > (1 - 1e-5) * extent else None
+
+
+def _rough_axis(
+    mesh: Mesh, boundaries: dict[Boundary, Integers], inlet: _End, outlet: _End
+) -> Floats | None:
+    """Return the direction between ends that are nearly flat, as a boundary layer leaves them."""
+    line = outlet.middle - inlet.middle
+    if not (distance := np.linalg.norm(line)):
+        return None
+    along = mesh.points @ line / distance
+    ends = (Boundary.INLET, Boundary.OUTLET)
+    unevenness = max(np.ptp(along[boundaries[end]]) for end in ends)
+    slack = _UNEVENNESS * math.sqrt(inlet.area)
+    return line / distance if unevenness < slack and np.ptp(along) < distance + 2 * slack else None
 
 
 def _circle(mesh: Mesh, wall: Integers, inlet: _End, axis: Floats) -> tuple[Floats, float | None]:
