@@ -333,6 +333,13 @@ def test_a_boundary_layer_of_every_kind_of_cell_gives_the_round_tube():
     assert not warned
 
 
+def test_flow_through_thin_warped_layers_is_conserved():
+    # Gmsh's own boundary layer, 1 mm of hexahedra, on which multigrid finds no pressure.
+    result = tubular.steady(sample("thin-layers.msh", {"reactions": None}))
+    assert max(result.summary["balance"].values()) < 1e-9
+    assert not result.warnings
+
+
 @pytest.mark.parametrize("first", ["stabilisation", "stabilization"])
 @pytest.mark.parametrize("second", ["stabilisation", "stabilization"])
 def test_stabilisation_has_two_spellings(first, second, tmp_path):

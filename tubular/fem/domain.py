@@ -60,7 +60,8 @@ def build_domain(case: Case, comm: MPI.Comm, level: int = 0) -> Domain:
         e=ufl.Mesh(element),
         partitioner=_partitioner(comm, plan),
     )
-    boundaries, radius = _tag_facets(mesh, tags), case.tube.radius
+    boundaries = _tag_facets(mesh, tags)
+    radius = case.tube.radius
     if shape.dimension > 1 or radius is None:
         return Domain(mesh, boundaries, plan)
     return Domain(mesh, boundaries, plan, math.pi * radius**2, 2 * math.pi * radius)
@@ -93,7 +94,8 @@ def _partitioner(comm: MPI.Comm, plan: Plan) -> Any:
 
 
 def _tag_facets(mesh: dolfinx.mesh.Mesh, tags: Integers) -> dolfinx.mesh.MeshTags:
-    topology, dimension = mesh.topology, mesh.topology.dim
+    topology = mesh.topology
+    dimension = topology.dim
     topology.create_connectivity(dimension, dimension - 1)
     topology.create_connectivity(dimension - 1, dimension)
     values = tags[topology.original_cell_index].ravel()

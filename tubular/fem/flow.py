@@ -8,6 +8,7 @@ from petsc4py import PETSc
 from tubular.arrays import Floats
 from tubular.case import Case
 from tubular.case.case import refusal
+from tubular.errors import SolverError
 from tubular.fem.domain import physical
 from tubular.fem.forms import Forms
 from tubular.meshing.mesh import Boundary
@@ -32,13 +33,17 @@ class Flow:
     """
 
     def __init__(self, forms: Forms, case: Case) -> None:
-        outline, comm = forms.plan.outline, forms.domain.mesh.comm
-        count, dimension = forms.space.dofmap.index_map.size_local, forms.shape.dimension
-        inlet, outlet = (_nodes_on(forms, end)[:count] for end in (Boundary.INLET, Boundary.OUTLET))
+        outline = forms.plan.outline
+        comm = forms.domain.mesh.comm
+        count = forms.space.dofmap.index_map.size_local
+        dimension = forms.shape.dimension
+        inlet = _nodes_on(forms, Boundary.INLET)[:count]
+        outlet = _nodes_on(forms, Boundary.OUTLET)[:count]
         darcy = case.tube.flow == "darcy" and dimension > 1
         axis = forms.constant(np.eye(dimension)[0] if outline.axis is None else outline.axis)
         scale = forms.constant(1.0)
-        self.velocity, self.direction = scale * axis, axis
+        self.velocity = scale * axis
+        self.direction = axis
         if dimension > 1:
             offset = forms.place - forms.constant(outline.origin)
             square_radius = ufl.dot(offset, offset) - ufl.dot(offset, axis) ** 2
@@ -47,11 +52,12 @@ class Flow:
             pressure = forms.function(inlet * float(darcy))
             self.velocity = scale * (profile * axis - forms.gradient(pressure))
         outflows = forms.over_volume(ufl.dot(self.velocity, forms.gradient(forms.test)))
-        leaving, inner = forms.vector(outflows), ~(inlet | outlet)
+        leaving = forms.vector(outflows)
+        inner = ~(inlet | outlet)
         if dimension > 1 and largest(comm, np.abs(leaving[inner])) > 1e-12 * largest(
             comm, -leaving
         ):
-            pressure.x.array[:count] += _pressure(forms, leaving * inner, inner)
+            pressure.x.array[:count] += _pressure(forms, np.where(inner, leaving, 0.0), inner)
             pressure.x.scatter_forward()
             leaving = forms.vector(outflows)
 
@@ -60,7 +66,8 @@ class Flow:
             message = "no flow passes from the inlet to the outlet; merge the mesh's parts into one"
             raise refusal(case, "mesh.file", message)
         scale.value = area / flow
-        self.inflow, self.outflow = -leaving * inlet * area / flow, leaving * outlet * area / flow
+        self.inflow = np.where(inlet, -leaving, 0.0) * area / flow
+        self.outflow = np.where(outlet, leaving, 0.0) * area / flow
         if darcy:
             speed = ufl.sqrt(ufl.dot(self.velocity, self.velocity) + 1e-30)
             self.direction = self.velocity / speed
@@ -74,7 +81,8 @@ class Flow:
 
 
 def _nodes_on(forms: Forms, boundary: Boundary) -> np.ndarray:
-    facets, nodes = forms.domain.boundaries.find(boundary), forms.space.dofmap.index_map
+    facets = forms.domain.boundaries.find(boundary)
+    nodes = forms.space.dofmap.index_map
     found = dolfinx.fem.locate_dofs_topological(forms.space, forms.shape.dimension - 1, facets)
     return np.isin(np.arange(nodes.size_local + nodes.num_ghosts), found)
 
@@ -85,4 +93,25 @@ def _pressure(forms: Forms, defect: Floats, inner: np.ndarray) -> Floats:
     matrix = forms.matrix(forms.over_volume(stiffness))
     ends = np.flatnonzero(~inner) + matrix.getOwnershipRange()[0]
     matrix.zeroRowsColumns(ends.astype(PETSc.IntType), matrix.getDiagonal().max()[1])
-    return solve_symmetric(matrix, defect)
+    solution, given = matrix.createVecs()
+    given.setArray(defect)
+    solution.setArray(solve_symmetric(matrix, defect))
+    if not _solves(matrix, solution, given):
+        # On very thin cells multigrid can be indefinite, which stops CG. Jacobi never is.
+        solver = PETSc.KSP().create(matrix.comm)
+        solver.setOperators(matrix)
+        solver.setType("cg")
+        solver.getPC().setType("jacobi")
+        solver.setTolerances(rtol=1e-14, max_it=100_000)
+        solver.solve(given, solution)
+        solver.destroy()
+        if not _solves(matrix, solution, given):
+            raise SolverError("the flow cannot be made free of divergence; use less flat cells")
+    return np.array(solution.array_r)
+
+
+def _solves(matrix: PETSc.Mat, solution: PETSc.Vec, given: PETSc.Vec) -> bool:
+    residual = given.duplicate()
+    matrix.mult(solution, residual)
+    residual.axpy(-1.0, given)
+    return bool(residual.norm() <= 1e-8 * given.norm())
