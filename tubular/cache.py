@@ -25,7 +25,10 @@ _CHECKSUM_BYTES = 32
 
 def cache_folder() -> Path:
     """Return the folder, which may not exist yet."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tubular"
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tubular"
+    except RuntimeError:  # A container's user may have no home, and then does without a cache.
+        return Path(os.devnull) / "tubular"
 
 
 def cache_file(key: object, suffix: str) -> Path:

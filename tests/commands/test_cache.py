@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from mpi4py import MPI
@@ -78,6 +79,9 @@ def test_a_cache_that_cannot_be_written_is_read_or_done_without(folder, monkeypa
     assert len(list(folder.iterdir())) == 1
     monkeypatch.setenv("XDG_CACHE_HOME", os.devnull)
     assert answer(45) == 45
+    monkeypatch.delenv("XDG_CACHE_HOME")
+    monkeypatch.setattr(Path, "home", Mock(side_effect=RuntimeError("no home")))
+    assert answer(48) == 48
 
 
 def test_a_filled_cache_needs_no_compiler(folder, monkeypatch):

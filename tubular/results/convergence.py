@@ -18,7 +18,7 @@ def convergence_tables(result: Result) -> dict[str, TextTable]:
     errors = [["field", *counts, "L2 error", "order", "H1 error", "order"]]
     for name in levels[0]["errors"]:
         for level in levels:
-            row = [f"{name} ({_unit(result, name)})" * (level is levels[0])]
+            row = [f"{name} ({_unit(result, name)})" if level is levels[0] else ""]
             row += [str(level[key]) for key in counts]
             for norm in ("l2", "h1"):
                 order = level["orders"][name][norm]
@@ -33,7 +33,8 @@ def convergence_tables(result: Result) -> dict[str, TextTable]:
 
 
 def _estimate(result: Result, name: str, estimate: dict[str, Any]) -> list[str]:
-    value, error = estimate["extrapolated"], estimate["error"]
+    value = estimate["extrapolated"]
+    error = estimate["error"]
     digits = 3
     if value and error:
         digits = min(max(math.ceil(math.log10(abs(value) / error)) + 2, 3), 15)
@@ -42,7 +43,7 @@ def _estimate(result: Result, name: str, estimate: dict[str, Any]) -> list[str]:
         f"{estimate['finest']:.{digits}g}",
         f"{value:.{digits}g}",
         f"{error:.1e}",
-        "not monotone" * (estimate["monotone"] is False),
+        "not monotone" if estimate["monotone"] is False else "",
     ]
 
 

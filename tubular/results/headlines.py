@@ -9,7 +9,8 @@ from tubular.results.structure import structure_lines, structure_tables
 
 def headlines(result: Result) -> list[tuple[str, str]]:
     """Return the figures, each with its label."""
-    summary, lines = result.summary, list(structure_lines(result))
+    summary = result.summary
+    lines = list(structure_lines(result))
     if "steps" in summary:
         lines += _run_lines(result)
     for number, state in enumerate(result.steady_states, start=1):
@@ -49,7 +50,8 @@ def settling_text(result: Result) -> str:
 
 
 def _run_lines(result: Result) -> list[tuple[str, str]]:
-    spot, jacket = result.summary["hot_spot"], result.summary["jacket_range"]
+    spot = result.summary["hot_spot"]
+    jacket = result.summary["jacket_range"]
     place = "" if spot["x"] is None else f"x = {spot['x']:.3g} m, "
     return [
         ("Settling time", settling_text(result)),
@@ -60,7 +62,8 @@ def _run_lines(result: Result) -> list[tuple[str, str]]:
 
 def _describe_state(state: dict[str, Any]) -> str:
     text = f"outlet {state['T_outlet']:.3f} K"
-    text += f", hot spot {state['T_max']:.3f} K" * ("x_hot_spot" in state)
+    if "x_hot_spot" in state:
+        text += f", hot spot {state['T_max']:.3f} K"
     if not state["eigenvalues"]:
         return f"{text}, stability unknown"
     real, imaginary = state["eigenvalues"][0]

@@ -11,7 +11,8 @@ _NAMES = {"brayton_moser": "Brayton-Moser form", "port_hamiltonian": "Port-Hamil
 
 def structure_tables(result: Result) -> dict[str, TextTable]:
     """Return the matrices and vectors of the forms, by their titles."""
-    structure, tables = result.summary.get("structure", {}), {}
+    structure = result.summary.get("structure", {})
+    tables = {}
     if form := structure.get("brayton_moser"):
         columns = {"drift": form["drift"], "grad P": form["gradient"]}
         tables["Brayton-Moser form: Q drift = grad P"] = _matrix("Q", form, columns)

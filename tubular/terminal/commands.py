@@ -50,7 +50,8 @@ class Commands:
         quiet: Quiet = False,
     ) -> None:
         """Integrate a case in time."""
-        case, folder = self.load(case_file, settings), result_folder(case_file, output)
+        case = self.load(case_file, settings)
+        folder = result_folder(case_file, output)
         with progress_bar(quiet=quiet) as progress:
             result = self._package.run(
                 case, folder, resume=resume, report=not no_report, progress=progress
@@ -66,7 +67,8 @@ class Commands:
         quiet: Quiet = False,
     ) -> None:
         """Find the steady states and their stability."""
-        case, folder = self.load(case_file, settings), result_folder(case_file, output)
+        case = self.load(case_file, settings)
+        folder = result_folder(case_file, output)
         self.close(self._package.steady(case, folder, report=not no_report), quiet)
 
     def sweep(
@@ -81,7 +83,8 @@ class Commands:
         quiet: Quiet = False,
     ) -> None:
         """Follow the steady states round folds, and find folds and Hopf points."""
-        case, folder = self.load(case_file, settings), result_folder(case_file, output)
+        case = self.load(case_file, settings)
+        folder = result_folder(case_file, output)
         result = self._package.sweep(
             case, folder, parameter=parameter, start=start, end=end, report=not no_report
         )

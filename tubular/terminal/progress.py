@@ -26,7 +26,8 @@ def progress_bar(*, quiet: bool) -> Iterator[Callable[[float], None] | None]:
             print(f"0 %{'50 %':^{_WIDTH - 8}}100 %", file=sys.stderr)
             drawn = 0
         if drawn is not None and (due := int(share * _WIDTH)) > drawn:
-            print("#" * (due - drawn), end="\n" * (due == _WIDTH), file=sys.stderr, flush=True)
+            ending = "\n" if due == _WIDTH else ""
+            print("#" * (due - drawn), end=ending, file=sys.stderr, flush=True)
             drawn = due
 
     try:
