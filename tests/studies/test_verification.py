@@ -48,7 +48,8 @@ def test_collocation_finds_each_reference_value_again(name):
 
 
 def test_the_references_import_nothing_of_the_simulator():
-    script = "import sys, verification.reference_values; print(*sys.modules)"
+    modules = "verification.reference_values, verification.survey.__main__"
+    script = f"import sys, {modules}; print(*sys.modules)"
     loaded = python("-c", script, cwd=ROOT).stdout.split()
     assert "verification.collocation" in loaded
     assert not {"tubular", "cstr"} & set(loaded)

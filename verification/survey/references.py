@@ -1,0 +1,131 @@
+"""Finds a case's right answer by the method that suits it, and keeps it on the disk."""
+
+import hashlib
+import itertools
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from verification.survey import branch, elements, marching, tank
+from verification.survey.answers import PLACES, Answer, Error, allowed_error, converged, distance
+from verification.survey.problem import Problem, Tables, UnprovenError
+from verification.survey.volumes import first_volumes
+
+VERSION = 1
+"""Raise this with any change of a method, or its old answers will be read from the cache."""
+
+_UNKNOWN = Error(np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Each steady state, or the one run, with the largest error. Or else why there is none."""
+
+    answers: list[Answer] = field(default_factory=list)
+    error: Error = _UNKNOWN
+    doubt: str | None = None
+
+
+def compute(tables: Tables, study: str) -> Reference:
+    """Return the reference for `study`, which is "steady" or "run"."""
+    try:
+        problem = Problem(tables)
+        found = _steady_states(problem) if study == "steady" else [_run(problem)]
+    except UnprovenError as doubt:
+        return Reference(doubt=str(doubt))
+    answers, errors = zip(*found, strict=True)
+    return Reference(list(answers), Error(*np.max(errors, axis=0).tolist()))
+
+
+def cache_folder() -> Path:
+    """Return the folder of the references."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tubular-survey"
+
+
+def cached(tables: Tables, study: str) -> Reference:
+    """Return the reference, which is computed only once for a case."""
+    key = json.dumps([VERSION, study, tables | {"title": ""}], sort_keys=True)
+    folder = cache_folder()
+    path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
+    if not path.exists():
+        text = json.dumps(vars(compute(tables, study)), default=lambda array: array.tolist())
+        folder.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(f".{os.getpid()}")
+        partial.write_text(text, encoding="utf-8")
+        partial.replace(path)
+    stored = json.loads(path.read_text(encoding="utf-8"))
+    answers = [{name: np.array(each[name]) for name in each} for each in stored["answers"]]
+    return Reference(answers, Error(*stored["error"]), stored["doubt"])
+
+
+def is_missing_state(problem: Problem, answer: Answer, reference: Reference) -> bool:
+    """Say whether a tube's profile leads to a true steady state that the reference lacks.
+
+    The reference follows one branch, so it would miss a closed loop of states.
+    """
+    if not problem.diffusivities.any():
+        return False
+    volumes = first_volumes(problem, 400)
+    columns = [np.interp(volumes.centres, PLACES, answer[name]) for name in problem.names]
+    point = branch.corrected(branch.Point(volumes, np.column_stack(columns), 0.0), fixed=True)
+    if not point:
+        return False
+    try:
+        state, _ = converged(problem, _refinements(point), gain=4)
+    except UnprovenError:
+        return False
+    return all(_are_distinct(problem, state, known) for known in reference.answers)
+
+
+def _run(problem: Problem) -> tuple[Answer, Error]:
+    if problem.diffusivities.any():
+        return converged(problem, elements.tube_runs(problem), gain=np.inf)
+    method = marching.tank_run if problem.is_tank else marching.plug_flow_run
+    return converged(problem, (method(problem, each) for each in marching.TOLERANCES), gain=100)
+
+
+def _steady_states(problem: Problem) -> list[tuple[Answer, Error]]:
+    if problem.is_tank:
+        return _tank_states(problem)
+    if not problem.diffusivities.any():
+        levels = (marching.steady_plug_flow(problem, each) for each in marching.TOLERANCES)
+        return [converged(problem, levels, gain=100)]
+    rough = branch.steady_states(problem, 200, boldness=1.0)
+    points = branch.steady_states(problem, 400, boldness=0.6)
+    _check_counts(rough, points)
+    found = [converged(problem, _refinements(point), gain=4) for point in points]
+    for (first, _), (second, _) in itertools.combinations(found, 2):
+        if not _are_distinct(problem, first, second):
+            raise UnprovenError("two steady states cannot be told apart")
+    return found
+
+
+def _tank_states(problem: Problem) -> list[tuple[Answer, Error]]:
+    rough = tank.steady_states(problem, 5_000)
+    states = tank.steady_states(problem, 40_001)
+    _check_counts(rough, states)
+    return [
+        converged(problem, [dict(zip(problem.names, each, strict=True)) for each in pair], np.inf)
+        for pair in zip(rough, states, strict=True)
+    ]
+
+
+def _check_counts(rough: list, fine: list) -> None:
+    if len(rough) != len(fine) or len(fine) % 2 == 0:
+        raise UnprovenError(f"two searches find {len(rough)} and {len(fine)} steady states")
+
+
+def _refinements(point: branch.Point) -> Iterator[Answer]:
+    feed = point.volumes.problem.feed
+    for level in range(7):
+        point = branch.refined(branch.refined(point, 400 * 2**level), 400 * 2**level)
+        peak = np.array(point.volumes.peak(point.states, feed))
+        yield point.volumes.profile(point.states, feed) | {"T_max": peak}
+
+
+def _are_distinct(problem: Problem, first: Answer, second: Answer) -> bool:
+    return distance(first, second).share_of(allowed_error(problem)) > 1
