@@ -20,13 +20,17 @@ if TYPE_CHECKING:
     from cstr.forms.brayton_moser_form import BraytonMoser
     from cstr.forms.port_hamiltonian_form import PortHamiltonian
     from cstr.report import write_comparison, write_report
-    from cstr.verbs import run, steady, structure, sweep
+    from cstr.verbs import linearise, run, steady, structure, sweep
+    from tubular.control.own_law import Observation
+    from tubular.results.linear import LinearModel
     from tubular.results.result import Result
 
 __all__ = [
     "BraytonMoser",
     "Case",
     "InputError",
+    "LinearModel",
+    "Observation",
     "PortHamiltonian",
     "Result",
     "SolverError",
@@ -34,6 +38,7 @@ __all__ = [
     "__version__",
     "brayton_moser",
     "check",
+    "linearise",
     "list_examples",
     "load_case",
     "load_result",
@@ -55,10 +60,12 @@ __getattr__ = lazy_names(
         **dict.fromkeys(["write_comparison", "write_report"], "cstr.report"),
         "BraytonMoser": "cstr.forms.brayton_moser_form",
         "PortHamiltonian": "cstr.forms.port_hamiltonian_form",
+        "LinearModel": "tubular.results.linear",
+        "Observation": "tubular.control.own_law",
         "Result": "tubular.results.result",
         "check": "cstr.characteristics",
     },
-    solvers=dict.fromkeys(["run", "steady", "structure", "sweep"], "cstr.verbs"),
+    solvers=dict.fromkeys(["linearise", "run", "steady", "structure", "sweep"], "cstr.verbs"),
 )
 
 

@@ -8,19 +8,15 @@ import numpy as np
 from tubular.arrays import Floats
 from tubular.thermo import Mixture
 from tubular.thermo.elementary import Field
-from tubular.thermo.state import Scaling, State
+from tubular.thermo.state import Densities, State
 
 
-def slope(
-    function: Callable[[State], Field], mixture: Mixture, state: State, direction: Sequence[Field]
+def derivative(
+    function: Callable[[State], Field], mixture: Mixture, state: State, direction: Densities
 ) -> Field:
     """Return the function's derivative as c_i and Cp T change in a direction. It is symbolic."""
     step = casadi.SX.sym("step")
-    moved = [
-        held + step * change
-        for held, change in zip(state.densities(mixture), direction, strict=True)
-    ]
-    value = function(Scaling(mixture, (1.0,) * len(moved)).physical(moved))
+    value = function(state.densities(mixture).plus(step, direction).state(mixture))
     return casadi.substitute(casadi.jacobian(casadi.SX(value), step), step, casadi.SX(0))
 
 

@@ -33,6 +33,24 @@ class Case(TankTables, BaseCase):
         return values_of(self.tank.flow)[0]
 
     @property
+    def first_setting(self) -> float:
+        """The jacket's temperature, in K, or else the heat duty, in W, before any change."""
+        duty = self.heater.duty if self.heater else 0.0
+        return values_of(self.jacket.temperatures[0] if self.jacket else duty)[0]
+
+    @property
+    def inputs(self) -> list[str]:
+        """The keys of what a law can move."""
+        tables = {"jacket.temperature": self.jacket, "heater.duty": self.heater}
+        keys = [key for key, table in tables.items() if table]
+        return keys if self.is_batch else [*keys, "tank.flow"]
+
+    @property
+    def own_inputs(self) -> list[str]:
+        """The keys of what a user's own law moves."""
+        return list((self.control and self.control.inputs) or self.inputs[:1])
+
+    @property
     def is_batch(self) -> bool:
         """Whether nothing ever flows."""
         return not any(values_of(self.tank.flow))

@@ -1,9 +1,9 @@
 """The verb `check`: the numbers that say what kind of tank a case describes."""
 
 from cstr.case import Case
-from tubular.case.doubts import doubts
-from tubular.case.model import feed_heat_capacity, reaction_numbers
 from tubular.errors import log_warnings
+from tubular.model.chemistry import feed_heat_capacity, reaction_numbers
+from tubular.model.doubts import doubts
 
 
 def check(case: Case) -> dict[str, float]:

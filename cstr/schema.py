@@ -77,6 +77,7 @@ class TankControlTable(ControlTable):
     temperature: Temperature | None = None
     pressure: Pressure | None = None
     flow_gain: Positive | None = None
+    inputs: tuple[Literal["jacket.temperature", "heater.duty", "tank.flow"], ...] | None = None
 
     potential: Literal["sigma", "force"] = "sigma"
     stiffness: tuple[Number, Number] | None = None

@@ -6,14 +6,15 @@ import numpy as np
 from petsc4py import PETSc
 
 from cstr.case import Case
-from cstr.laws.situation import Target
+from cstr.plant import TankPlant
 from cstr.tank import Tank
+from cstr.vessel import Vessel
 from tubular.arrays import Floats
 from tubular.case.case import refusal
 from tubular.results.tables import Table
 from tubular.solvers.newton import solve_steady
 from tubular.solvers.steady import polish, search_steady_states
-from tubular.solvers.system import STEADY
+from tubular.thermo.elementary import dot
 from tubular.thermo.state import State
 
 _GUESSES = 60
@@ -28,71 +29,75 @@ def all_steady_states(tank: Tank) -> list[PETSc.Vec]:
     if not tank.case.first_flow:
         message = "a batch ends wherever its start leads; give a flow, or use `cstr run`"
         raise refusal(tank.case, "tank.flow", message)
-    found = search_steady_states(tank, tank.vector(tank.feed)).states
-    guesses = [*found, *map(tank.vector, _scattered_states(tank))]
+    found = search_steady_states(tank, tank.vector(tank.case.first_feed())).states
+    guesses = [*found, *map(tank.vector, _scattered_states(tank.case))]
     return [state for state in polish(tank, guesses) if tank.is_resolved(state)]
 
 
-def pinned_tank(case: Case, temperature: float) -> Tank:
-    """Return the tank that is held at a temperature, in K."""
-    target = Target(State(case.first_feed().concentrations, temperature), 0.0, 0.0)
-    return Tank(case, target, pinned=True)
+def isothermal_tank(case: Case, temperature: float) -> Tank:
+    """Return the tank that is held at a temperature, in K, which is its "target_T"."""
+    plant = TankPlant(case)
+    plant.hold_at_target()
+    tank = Tank(case, plant)
+    tank.set("target_T", temperature)
+    return tank
 
 
 def isothermal_states(case: Case, temperatures: Floats) -> State:
     """Return the steady composition at each temperature, following one branch. NaN marks a gap."""
-    tank, unknowns, rows = pinned_tank(case, temperatures[0]), None, []
-    for temperature in temperatures:
-        tank.data[0, -3] = temperature
+    tank = isothermal_tank(case, temperatures[0])
+    rows = np.full((len(temperatures), len(case.species)), np.nan)
+    unknowns = None
+    for row, temperature in zip(rows, temperatures, strict=True):
+        tank.set("target_T", temperature)
         if unknowns is None or not (solve_steady(tank, unknowns) and tank.is_resolved(unknowns)):
-            unknowns = next(iter(search_steady_states(tank, tank.vector(tank.feed)).states), None)
-        rows.append(
-            np.nan * np.array(tank.feed[0]) if unknowns is None else tank.state(unknowns)[0]
-        )
-    return State(list(np.transpose(rows)), temperatures)
+            states = search_steady_states(tank, tank.vector(case.first_feed())).states
+            unknowns = next(iter(states), None)
+        if unknowns is not None:
+            row[:] = tank.state(unknowns).concentrations
+    return State(list(rows.T), temperatures)
 
 
 def heat_curves(case: Case, steady_temperatures: list[float]) -> Table:
     """Return the heat that the reactions release and the heat that leaves, in W, against T."""
-    tank, margin = Tank(case), 20 + 0.2 * np.ptp(steady_temperatures)
-    lowest = max(min(*steady_temperatures, tank.feed.temperature) - margin, 1.0)
+    vessel = Vessel.of(case)
+    feed = case.first_feed()
+    margin = 20 + 0.2 * np.ptp(steady_temperatures)
+    lowest = max(min(*steady_temperatures, feed.temperature) - margin, 1.0)
     state = isothermal_states(case, np.linspace(lowest, max(steady_temperatures) + margin, 241))
-    vessel, setting = tank.vessel, tank.operation(STEADY, tank.vector(tank.feed))[1][1]
-    made = vessel.network.production(*state)
-    released = -np.array(
-        [*map(np.multiply, made, vessel.mixture.molar_enthalpies(state.temperature))]
-    )
-    feed_capacity = case.first_flow * vessel.mixture.flowing_heat_capacity(tank.feed.concentrations)
-    warming = feed_capacity * (state.temperature - tank.feed.temperature)
+    enthalpies = vessel.mixture.molar_enthalpies(state.temperature)
+    released = -dot(vessel.network.production(*state), enthalpies)
+    feed_capacity = case.first_flow * vessel.mixture.flowing_heat_capacity(feed.concentrations)
+    warming = feed_capacity * (state.temperature - feed.temperature)
     return {
         "T": state.temperature,
-        "generation": vessel.volume * released.sum(axis=0),
-        "removal": warming - vessel.heat(setting, state.temperature),
+        "generation": vessel.volume * released,
+        "removal": warming - vessel.heat(case.first_setting, state.temperature),
     }
 
 
-def _scattered_states(tank: Tank) -> Iterator[State]:
+def _scattered_states(case: Case) -> Iterator[State]:
     """Yield seeded states that the reactions can reach from the feed, near their heat balance."""
-    random, vessel, reactions = np.random.default_rng(0), tank.vessel, tank.network.reactions
-    mixture, setting = vessel.mixture, tank.operation(STEADY, tank.vector(tank.feed))[1][1]
+    random = np.random.default_rng(0)
+    vessel = Vessel.of(case)
+    feed = case.first_feed()
+    reactions = vessel.network.reactions
+    fed = np.dot(feed.concentrations, vessel.mixture.molar_enthalpies(feed.temperature))
+
+    def heat_gained(held: Floats, temperature: float) -> float:
+        carried = fed - held @ vessel.mixture.molar_enthalpies(temperature)
+        return case.first_flow * carried + vessel.heat(case.first_setting, temperature)
+
     for _ in range(_GUESSES if reactions else 0):
-        held = np.array(tank.feed.concentrations)
+        held = np.array(feed.concentrations)
         for position in random.permutation(2 * len(reactions)) % len(reactions):
-            members, coefficients = (
-                reactions[position].participants,
-                np.array(reactions[position].coefficients),
-            )
-            if reactions[position].reverse and random.random() < 0.3:
+            reaction = reactions[position]
+            coefficients = np.array(reaction.coefficients)
+            if reaction.reverse and random.random() < 0.3:
                 coefficients = -coefficients
-            room = (held[members] / -coefficients)[coefficients < 0]
-            held[members] += (
-                coefficients * random.random() * (room.min() if len(room) else held.max())
-            )
+            room = (held[reaction.participants] / -coefficients)[coefficients < 0]
+            extent = random.random() * (room.min() if len(room) else held.max())
+            held[reaction.participants] += coefficients * extent
         # At a fixed composition the energy balance is linear in T, so two values give its root.
-        fed = np.dot(tank.feed.concentrations, mixture.molar_enthalpies(tank.feed.temperature))
-        cold, warm = (
-            tank.case.first_flow * (fed - held @ mixture.molar_enthalpies(each))
-            + vessel.heat(setting, each)
-            for each in (0.0, 1.0)
-        )
-        yield State(list(held), max(cold / (cold - warm), 50.0))
+        cold = heat_gained(held, 0.0)
+        yield State(list(held), max(cold / (cold - heat_gained(held, 1.0)), 50.0))

@@ -10,15 +10,14 @@ from cstr.case import Case
 from cstr.forms import at_state
 from cstr.forms.brayton_moser_form import Potential
 from cstr.forms.forces import Driven
-from cstr.model import TankModel
 from cstr.steady_states import isothermal_states
+from cstr.targets import TankStates
 from cstr.vessel import Vessel
 from tubular.arrays import Floats
 from tubular.case.case import refusal
 from tubular.errors import InputError
 from tubular.results.recorder import Recorder
 from tubular.results.tables import Table
-from tubular.studies.operating_points import SteadyStates
 from tubular.thermo.state import State
 
 _CONVERSIONS = (np.arange(100) + 0.5) / 100
@@ -35,8 +34,8 @@ def structure_study(case: Case, at: str, recorder: Recorder) -> None:
         raise InputError(f'the state "{at}" is not known; use "initial" or "target"')
     if all(obstacles.values()):
         raise refusal(case, "reactions", f"either form {obstacles['port_hamiltonian']}")
-    model, states = TankModel(), SteadyStates(recorder)
-    state = model.target(case, states).state if at == "target" else states.start(model, case)
+    states = TankStates(recorder)
+    state = states.target(case).state if at == "target" else states.start(case)
     named = {
         name: max(float(value), 0.0) for name, value in zip(case.species, state[0], strict=True)
     }

@@ -5,32 +5,43 @@ Their arguments and errors are those of the functions of the same names in `tubu
 
 from collections.abc import Callable, Mapping
 
+import numpy as np
+
 from cstr.case import Case
-from cstr.model import TankModel
 from cstr.steady_states import heat_curves
 from cstr.structure_study import structure_study
-from tubular.case.parameter import Parameter
+from cstr.targets import TankStates
+from tubular.case.case import refusal, steady_variant
+from tubular.control.own_law import Law
+from tubular.model.parameters import JACKET
 from tubular.paths import Folder
+from tubular.results.linear import LinearModel
 from tubular.results.result import Result
+from tubular.studies.linearise import linear_model
 from tubular.studies.run import run_study
 from tubular.studies.session import session
 from tubular.studies.steady import steady_study
-from tubular.studies.sweep import sweep_study
+from tubular.studies.sweep import sweep_path, sweep_study
 
 
 def run(
     case: Case,
     output: Folder | None = None,
     *,
+    law: Law | None = None,
     resume: bool = False,
     report: bool = True,
     progress: Callable[[float], None] | None = None,
     petsc_options: Mapping[str, object] | None = None,
 ) -> Result:
     """Integrate a case in time. With no `output` folder, nothing is written."""
+    if law is not None:
+        if not case.inputs:
+            raise refusal(case, "jacket", "a law needs a [jacket], a [heater] or a flow; add one")
+        case = case.changed({"control.law": "none"})
     draw = report and _draw
     with session("run", case, output, draw, petsc_options, None, resume=resume) as recorder:
-        case = run_study(TankModel(), case, recorder, None, progress, resume=resume)
+        case = run_study(TankStates(recorder), case, law, progress, resume=resume)
     return recorder.result(case)
 
 
@@ -43,7 +54,7 @@ def steady(
 ) -> Result:
     """Find the open-loop steady states, and the curves of heat generation and removal."""
     with session("steady", case, output, report and _draw, petsc_options, None) as recorder:
-        states = steady_study(TankModel(), case, recorder)
+        states = steady_study(TankStates(recorder), case)
         temperatures = [state["T_outlet"] for state in states]
         recorder.tabulate("heat_curves", heat_curves(case, temperatures))
     return recorder.result(case)
@@ -60,10 +71,32 @@ def sweep(
     petsc_options: Mapping[str, object] | None = None,
 ) -> Result:
     """Follow the open-loop steady states as the key `parameter` goes from `start` to `end`."""
-    swept = Parameter(case, parameter, start, end)
+    path, middle = sweep_path(case, parameter, start, end)
     with session("sweep", case, output, report and _draw, petsc_options, None) as recorder:
-        sweep_study(TankModel(), swept, recorder)
+        sweep_study(TankStates(recorder), path, middle)
     return recorder.result(case)
+
+
+def linearise(
+    case: Case, output: Folder | None = None, *, petsc_options: Mapping[str, object] | None = None
+) -> LinearModel:
+    """Return the open-loop linear model at the case's target, or else at its steady state.
+
+    Its inputs are `control.inputs`: by default the jacket or the heater, or else the flow. Its
+    output is the temperature. `output` is a folder for `linear.npz`.
+    """
+    if not case.inputs:
+        raise refusal(case, "jacket", "a model needs a [jacket], a [heater] or a flow; add one")
+    with session("linearise", case, output, False, petsc_options, None) as recorder:
+        states = TankStates(recorder)
+        target = states.target(case)
+        changes = {key: target.inputs[key] for key in case.inputs}
+        at_target = steady_variant(case, case.control.target if case.control else {})
+        tank = states.open_loop(at_target.changed(changes))
+        inputs = {"T_jacket_0" if key == JACKET else key: key for key in case.own_inputs}
+        model = linear_model(tank, tank.vector(target.state), inputs, {"T_outlet": np.ones(1)})
+        recorder.attach("linear.npz", model.to_bytes())
+    return model
 
 
 def structure(

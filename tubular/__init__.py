@@ -22,9 +22,8 @@ if TYPE_CHECKING:
     from tubular.results.result import Result, load_result
     from tubular.studies.check import check
     from tubular.studies.converge import converge
-    from tubular.studies.linearise import linearise
-    from tubular.studies.linearise import linearise as linearize
-    from tubular.studies.verbs import run, steady, sweep
+    from tubular.studies.verbs import linearise, run, steady, sweep
+    from tubular.studies.verbs import linearise as linearize
 
 __all__ = [
     "Case",
@@ -61,9 +60,8 @@ _find = lazy_names(
         "check": "tubular.studies.check",
     },
     solvers={
-        **dict.fromkeys(["run", "steady", "sweep"], "tubular.studies.verbs"),
+        **dict.fromkeys(["linearise", "run", "steady", "sweep"], "tubular.studies.verbs"),
         "converge": "tubular.studies.converge",
-        "linearise": "tubular.studies.linearise",
     },
 )
 

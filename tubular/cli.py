@@ -6,24 +6,10 @@ from typer import Option
 
 import tubular
 from tubular.terminal.commands import Commands
-from tubular.terminal.launch import say
 from tubular.terminal.options import CaseFile, NoReport, Output, Quiet, Settings, result_folder
 
 _commands = Commands(tubular, "Simulate tubular reactors under control, with or without mpirun.")
 main = _commands.main
-
-
-@_commands.app.command("linearize", hidden=True)
-@_commands.app.command()
-def linearise(
-    case_file: CaseFile, output: Output = None, settings: Settings = None, quiet: Quiet = False
-) -> None:
-    """Write the state-space matrices from the jacket's zones to the probes."""
-    folder = result_folder(case_file, output)
-    model = tubular.linearise(_commands.load(case_file, settings), folder)
-    if not quiet:
-        counts = f"{len(model.A)} states, {len(model.inputs)} inputs, {len(model.outputs)} outputs"
-        say(f"Wrote {folder / 'linear.npz'}: {counts}")
 
 
 @_commands.app.command()

@@ -10,14 +10,15 @@ from typing import Any
 import casadi
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
 import tubular
 from tubular.arrays import Floats
 from tubular.fem.discretisation import Discretisation
-from tubular.fem.tube import State, Tube
 from tubular.meshing.mesh import Boundary
+from tubular.model.tube import TubePlant
+from tubular.reactors.tube import Tube
 from tubular.solvers.newton import solve_steady
+from tubular.thermo.state import Densities, State
 
 FIELDS = ("c_A", "c_B", "T")
 _CAPACITIES, _ENTHALPIES = np.array([91.0, 47.0]), np.array([1700.0, -5200.0])
@@ -60,31 +61,27 @@ def exact(place: Any, dimension: int, sin: Any) -> list[Any]:
     ]
 
 
-class ForcedTube(Tube):
-    """A tube with the sources under which `exact` is its steady state."""
+def forced_tube(case: tubular.Case, mesh: Discretisation) -> Tube:
+    """Return a tube with the sources under which `exact` is its steady state."""
+    places = mesh.flow.coordinates.T
+    defects = _defects(mesh.shape.dimension).map(len(places.T))(places)
+    inside, *outside = (each.full() for each in defects)
+    areas = mesh.forms.areas(Boundary.INLET), mesh.forms.areas(Boundary.OUTLET), mesh.wall_areas
+    for defect, area in zip(outside, areas, strict=True):
+        inside += defect * area / mesh.volumes
+    first, second, enthalpy = inside
+    # The unknown is Cp T: the enthalpy less that of the same matter at 0 K.
+    energy = enthalpy - (_ENTHALPIES - 310 * _CAPACITIES) @ [first, second]
 
-    def __init__(self, case: tubular.Case, mesh: Discretisation) -> None:
-        super().__init__(case, mesh)
-        places = mesh.flow.coordinates.T
-        inside, *outside = (
-            each.full().T for each in _defects(self.dimension).map(len(places.T))(places)
-        )
-        areas = (
-            mesh.forms.areas(Boundary.INLET),
-            mesh.forms.areas(Boundary.OUTLET),
-            mesh.wall_areas,
-        )
-        for defect, area in zip(outside, areas, strict=True):
-            inside += defect * (area / mesh.volumes)[:, None]
-        # The unknown is Cp T: the enthalpy less that of the same matter at 0 K.
-        inside[:, 2] -= inside[:, :2] @ (_ENTHALPIES - 310 * _CAPACITIES)
-        self._forcing = self.create_vector()
-        self._forcing.setArray((inside / self.scaling.scales).ravel())
-
-    def rate(self, time: float, unknowns: PETSc.Vec, result: PETSc.Vec) -> None:
-        """Write the rate with the sources."""
-        super().rate(time, unknowns, result)
-        result.axpy(1.0, self._forcing)
+    plant = TubePlant(case, mesh.scheme)
+    given = plant.model.given
+    sources = Densities([given("first source"), given("second source")], given("heat source"))
+    rates = plant.balances.heated(plant.drift, plant.state, plant.model.outputs["T_jacket"])
+    plant.declare_rates(rates.plus(1.0, sources))
+    tube = Tube(case, mesh, plant)
+    for name, values in {"first": first, "second": second, "heat": energy}.items():
+        tube.set(f"{name} source", values)
+    return tube
 
 
 def _defects(dimension: int) -> casadi.Function:
@@ -128,7 +125,7 @@ def errors(mesh_table: dict[str, Any], level: int) -> Floats:
         {**CASE, "tube": {**CASE["tube"], "flow": flow}, "mesh": mesh_table}
     )
     mesh = Discretisation(case, MPI.COMM_WORLD, level)
-    tube = ForcedTube(case, mesh)
+    tube = forced_tube(case, mesh)
     *amounts, temperature = exact(mesh.flow.coordinates.T, tube.dimension, np.sin)
     unknowns = tube.vector(State(amounts, temperature + 1))
     if not solve_steady(tube, unknowns):

@@ -3,17 +3,16 @@
 The gradient of the potential P is the flux J times a vector a that stays finite at equilibrium.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cstr.calculus import evaluate, slope
+from cstr.calculus import derivative, evaluate
 from cstr.forms.forces import Driven
 from tubular.arrays import Floats
 from tubular.thermo import GAS_CONSTANT
 from tubular.thermo.elementary import Field, exprel, log
-from tubular.thermo.state import State
+from tubular.thermo.state import Densities, State
 
 
 @dataclass(frozen=True)
@@ -30,13 +29,16 @@ class Potential:
             return self.driven.flux(state) * force
         return self.driven.conductance(self.reference) * force**2 / (2 * GAS_CONSTANT)
 
-    def slope_per_flux(self, state: State, direction: Sequence[Field]) -> Field:
+    def slope_per_flux(self, state: State, direction: Densities) -> Field:
         """Return a . direction: the slope of P, over J."""
         driven, mixture = self.driven, self.driven.vessel.mixture
-        force, force_slope = driven.force(state), slope(driven.force, mixture, state, direction)
+        force = driven.force(state)
+        force_slope = derivative(driven.force, mixture, state, direction)
         if self.reference is not None:
             return driven.conductance(self.reference) / driven.conductance(state) * force_slope
-        speeding = slope(lambda near: log(driven.forward_flux(near)), mixture, state, direction)
+        speeding = derivative(
+            lambda near: log(driven.forward_flux(near)), mixture, state, direction
+        )
         return (1 + 1 / exprel(force / GAS_CONSTANT)) * force_slope + force * speeding
 
     def plane_slopes(self, state: State) -> list[Field]:

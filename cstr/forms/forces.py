@@ -6,7 +6,7 @@ from cstr.vessel import Vessel
 from tubular.thermo import GAS_CONSTANT, Reaction
 from tubular.thermo.elementary import Field, exprel
 from tubular.thermo.mixture import mole_fractions
-from tubular.thermo.state import State
+from tubular.thermo.state import Densities, State
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,10 @@ class Driven:
         gain = state.concentrations[index] - start.concentrations[index]
         return self.vessel.volume * gain / coefficient
 
-    def directions(self) -> list[list[Field]]:
+    def heating(self) -> Densities:
+        """Return the change of c_i and Cp T for one joule."""
+        return self.vessel.direction([0.0] * len(self.coefficients), 1.0)
+
+    def directions(self) -> list[Densities]:
         """Return the changes of c_i and Cp T for one mole of extent, and for one joule."""
-        none = [0.0] * len(self.coefficients)
-        return [self.vessel.direction(self.coefficients, 0.0), self.vessel.direction(none, 1.0)]
+        return [self.vessel.direction(self.coefficients, 0.0), self.heating()]

@@ -3,7 +3,7 @@
 The state is x = (n, S), and the Hamiltonian is the enthalpy, whose gradient is (mu, T).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +11,15 @@ import numpy as np
 from cstr.forms.forces import Driven
 from cstr.vessel import Vessel
 from tubular.arrays import Floats
-from tubular.thermo import GAS_CONSTANT, mixing_entropy_production
+from tubular.case.case import BaseCase
+from tubular.model.chemistry import build_mixture
+from tubular.model.plant import Coordinates, species_names, typical_densities
+from tubular.model.symbolic import Model
+from tubular.thermo import GAS_CONSTANT, Mixture, mixing_entropy_production
 from tubular.thermo.elementary import Field, dot, exp
-from tubular.thermo.state import Scaling, State
+from tubular.thermo.state import State
+
+ENTROPY = "entropy"
 
 
 def modulating_function(driven: Driven, state: State) -> Field:
@@ -22,14 +28,14 @@ def modulating_function(driven: Driven, state: State) -> Field:
 
 
 def entropy_field(
-    vessel: Vessel, state: State, feed: State, flow: Field, heat: Field
-) -> list[Field]:
-    """Return dx/dt per volume: the sum of gamma_j {S, H}_j M_j (mu, T), and the ports."""
+    vessel: Vessel, state: State, feed: State, flow: Field, setting: Field
+) -> tuple[list[Field], Field]:
+    """Return dc_i/dt and ds/dt: the sum of gamma_j {S, H}_j M_j (mu, T), and the ports."""
     mixture, temperature, dilution = vessel.mixture, state.temperature, flow / vessel.volume
-    *species, _ = vessel.exchange(state, feed, flow)
+    species = list(vessel.balances(feed, flow).through_the_boundary(state).species)
     entropy = dilution * (mixture.entropy(*feed) - mixture.entropy(*state))
     entropy += mixing_entropy_production(mixture, dilution, *state, *feed)
-    entropy += heat / (vessel.volume * temperature)
+    entropy += vessel.heating.heat(setting, temperature) / temperature
     potentials = mixture.chemical_potentials(*state)
     for reaction in vessel.network.reactions:
         driven = Driven(vessel, reaction)
@@ -38,38 +44,33 @@ def entropy_field(
         for index, coefficient in reaction.changes:
             species[index] = species[index] + weight * coefficient * temperature
         entropy += weight * bracket
-    return [*species, entropy]
+    return species, entropy
 
 
 @dataclass(frozen=True)
-class EntropyScaling(Scaling):
-    """Unknowns for concentrations and entropy. The last is 1 + (s - `offset`)/`capacity`.
+class EntropyCoordinates(Coordinates):
+    """The concentrations and the entropy per volume, as the unknowns."""
 
-    With the feed's entropy and heat capacity for those, it changes as ln T does.
-    """
+    def declare(self, model: Model, case: BaseCase) -> dict[str, Field]:
+        """Add the unknowns. The entropy's is 1 at the feed, and changes as ln T does."""
+        mixture, feed = build_mixture(case), case.first_feed()
+        scales = typical_densities(case)
+        species = {name: model.field(name, scales[name]) for name in species_names(mixture)}
+        capacity = mixture.heat_capacity(feed.concentrations)
+        offset = float(mixture.entropy(*feed)) - capacity
+        return {**species, ENTROPY: model.field(ENTROPY, capacity, offset)}
 
-    offset: float
-    capacity: float
+    def unknowns(self, mixture: Mixture, state: State) -> dict[str, Field]:
+        """Return the unknowns of a state."""
+        species = dict(zip(species_names(mixture), state.concentrations, strict=True))
+        return {**species, ENTROPY: mixture.entropy(*state)}
 
-    def physical(self, unknowns: Sequence[Field]) -> State:
+    def state(self, mixture: Mixture, unknowns: Mapping[str, Field]) -> State:
         """Return the state, with T = Tref exp((s - s(Tref))/Cp)."""
-        mixture, count = self.mixture, len(self.scales) - 1
-        concentrations = [unknowns[index] * self.scales[index] for index in range(count)]
-        entropy = self.offset + (unknowns[count] - 1) * self.capacity
-        surplus = entropy - mixture.entropy(concentrations, mixture.reference_temperature)
+        concentrations = [unknowns[name] for name in species_names(mixture)]
+        surplus = unknowns[ENTROPY] - mixture.entropy(concentrations, mixture.reference_temperature)
         warming = exp(surplus / mixture.heat_capacity(concentrations))
         return State(concentrations, mixture.reference_temperature * warming)
-
-    def unknowns(self, state: State) -> list[Field]:
-        """Return the unknowns."""
-        *species, entropy = self.scaled(
-            [*state.concentrations, self.mixture.entropy(*state) - self.offset]
-        )
-        return [*species, 1 + entropy]
-
-    def scaled(self, densities: Sequence[Field]) -> list[Field]:
-        """Return concentrations and an entropy, or their rates, over their scales."""
-        return [*super().scaled(densities)[:-1], densities[-1] / self.capacity]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

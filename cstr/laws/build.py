@@ -1,38 +1,72 @@
 """Builds the law that a case names."""
 
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
+from mpi4py import MPI
 
 from cstr.case import Case
 from cstr.laws.entropy_cascade import EntropyCascade
-from cstr.laws.jacket import AvailabilityLaw, FeedbackLaw
 from cstr.laws.passivity import ClosedPassivity, OpenPassivity
 from cstr.laws.power_shaping import PowerShaping
 from cstr.laws.reaction_force import ReactionForce
-from cstr.laws.situation import TankLaw
-from tubular.case.model import build_controller
-from tubular.control.controller import FeedbackController, Limits
-from tubular.control.laws import AVAILABILITY_LAWS
+from cstr.laws.situation import Situation, TankLaw
+from tubular.control.controllers import Controller, Zone, build_controller
+from tubular.control.loop import Action, Limits
+from tubular.control.own_controller import OwnController
+from tubular.control.own_law import Law
 
 
-def build_law(case: Case) -> TankLaw | None:
-    """Return the case's law, or None in open loop."""
-    control: Any = case.control  # The case's checks have seen to the keys that each law needs.
-    match control and control.law:
-        case name if name in AVAILABILITY_LAWS:
-            return AvailabilityLaw(name, control.gain, control.softening)
+@dataclass(frozen=True)
+class SharedLaw:
+    """A controller that the tube has too. With `thermal`, its storage is the thermal part alone."""
+
+    controller: Controller
+    thermal: bool = False
+
+    @property
+    def integral_scale(self) -> float | None:
+        """The controller's."""
+        return self.controller.integral_scale
+
+    def act(self, now: Situation) -> Action:
+        """Return what it asks for."""
+        zone = Zone(now.model, now.target_inputs[now.vessel.heating.key], now.integral)
+        action = self.controller.act(now.point(now.flow), zone)
+        return replace(action, outputs={"storage": now.availability(thermal=self.thermal)})
+
+
+def build_law(case: Case, numbers: Case, own: Law | None = None) -> TankLaw:
+    """Return a user's own law, or else the case's, with the constants of its copy in symbols."""
+    control: Any = numbers.control  # The case's checks have seen to the keys that each law needs.
+    if own:
+        return SharedLaw(OwnController(own, case, MPI.COMM_SELF, case.own_inputs, np.zeros((1, 3))))
+    match control.law:
         case "power-shaping":
-            shape = control.potential, control.stiffness, control.coupling, control.margin
-            return PowerShaping(*shape, control.least_reaction_damping, control.least_heat_damping)
+            return PowerShaping(
+                potential=control.potential,
+                stiffness=control.stiffness,
+                coupling=control.coupling,
+                margin=control.margin,
+                least_reaction_damping=control.least_reaction_damping,
+                least_heat_damping=control.least_heat_damping,
+            )
         case "entropy-cascade":
-            outer = control.gain, control.integral_time, control.entropy_bias
-            inner = control.inner_gain, control.least_sensitivity, control.override
-            limits = Limits(*control.entropy_limits)
-            return EntropyCascade(control.pressure is not None, *outer, limits, *inner)
+            return EntropyCascade(
+                on_pressure=control.pressure is not None,
+                gain=control.gain,
+                bias=control.entropy_bias,
+                limits=Limits(*control.entropy_limits),
+                inner_gain=control.inner_gain,
+                least_sensitivity=control.least_sensitivity,
+                override=control.override,
+                integral_scale=max(case.to_dict()["control"]["entropy_limits"]),
+            )
         case "reaction-force":
             return ReactionForce(control.gain, control.flow_gain)
         case "passivity" if case.is_batch:
             return ClosedPassivity(control.gain)
         case "passivity":
-            return OpenPassivity(control.gain, control.flow_gain or 0.0)
-    controller = build_controller(case)
-    return FeedbackLaw(controller) if isinstance(controller, FeedbackController) else None
+            return OpenPassivity(control.gain, control.flow_gain)
+    return SharedLaw(build_controller(control, control.gain), control.law == "thermal-availability")

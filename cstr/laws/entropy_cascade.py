@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from cstr.calculus import slope
-from cstr.laws.situation import Action, Situation
-from tubular.control.controller import Limits
+from cstr.calculus import derivative
+from cstr.laws.situation import Situation
+from cstr.vessel import FLOW
+from tubular.control.loop import Action, Limits
 from tubular.thermo import reaction_entropy_production
 from tubular.thermo.elementary import Field, maximum, where
 from tubular.thermo.mixture import gas_pressure
-from tubular.thermo.state import State
+from tubular.thermo.state import Densities, State
 
 
 @dataclass(frozen=True)
@@ -23,35 +24,29 @@ class EntropyCascade:
 
     on_pressure: bool
     gain: float
-    integral_time: float
     bias: float
     limits: Limits
     inner_gain: float
     least_sensitivity: float
     override: tuple[float, float] | None
-
-    @property
-    def integral_scale(self) -> float:
-        """The largest reference, in W/K."""
-        return self.limits.highest
+    integral_scale: float
 
     def act(self, now: Situation) -> Action:
         """Return the inputs. The storage function is (sigma - reference)^2/2."""
         vessel, state = now.vessel, now.state
-        push = self.gain * (self._measured(now.target.state) - self._measured(state))
+        push = self.gain * (self._measured(now.target) - self._measured(state))
         wanted = self.bias + push + now.integral
         reference = self.limits.clip(wanted)
 
         def production(near: State) -> Field:
             return vessel.volume * reaction_entropy_production(vessel.network, *near)
 
-        def change(direction: list[Field]) -> Field:
-            return slope(production, vessel.mixture, state, direction)
+        def change(direction: Densities) -> Field:
+            return derivative(production, vessel.mixture, state, direction)
 
-        shut, open_ = (vessel.exchange(state, now.feed, flow) for flow in (0.0, 1.0))
-        sensitivity = change([closed - opened for closed, opened in zip(shut, open_, strict=True)])
+        sensitivity = change(state.carried(vessel.mixture)) / vessel.volume
         error = production(state) - reference
-        excess = change(vessel.drift(state, now.feed, now.flow)) + self.inner_gain * error
+        excess = change(now.drift(now.flow)) + self.inner_gain * error
         square = sensitivity**2 + self.least_sensitivity**2
         flow = vessel.flow_limits.clip(
             now.flow + sensitivity * excess / where(square > 0, square, 1.0)
@@ -59,8 +54,9 @@ class EntropyCascade:
         if self.override is not None:
             share = (state.temperature - self.override[0]) / (self.override[1] - self.override[0])
             flow = maximum(flow, vessel.flow_limits.highest * Limits(0.0, 1.0).clip(share))
-        winding, capped = push + reference - wanted, where(reference == wanted, 0.0, 1.0)
-        return Action(flow, 0.0, error**2 / 2, winding / self.integral_time, is_capped=capped)
+        capped = where(reference == wanted, 0.0, 1.0)
+        outputs = {"storage": error**2 / 2, "at control.entropy_limits": capped}
+        return Action({FLOW: flow}, push, reference - wanted, outputs)
 
     def _measured(self, state: State) -> Field:
         return gas_pressure(*state) if self.on_pressure else state.temperature

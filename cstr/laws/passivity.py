@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
-from cstr.laws.situation import Action, Situation
+from cstr.laws.situation import Situation
+from cstr.vessel import FLOW
 from tubular.control.laws import split_law
+from tubular.control.loop import Action
 from tubular.thermo import mixing_potentials
 from tubular.thermo.elementary import dot
 
@@ -17,11 +19,9 @@ class ClosedPassivity:
 
     def act(self, now: Situation) -> Action:
         """Return the inputs."""
-        wanted = now.target.state.temperature
-        jacket = now.vessel.setting_limits.clip(
-            wanted - self.gain * (now.state.temperature - wanted)
-        )
-        return Action(now.flow, jacket, now.availabilities()[1])
+        wanted = now.target.temperature
+        jacket = wanted - self.gain * (now.state.temperature - wanted)
+        return Action({now.vessel.heating.key: jacket}, outputs={"storage": now.availability()})
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,15 @@ class OpenPassivity:
     """Damps the flow port, by `flow_gain` in K/(J s), and sets the heat by the split law."""
 
     gain: float
-    flow_gain: float
+    flow_gain: float | None
     integral_scale: None = None
 
     def act(self, now: Situation) -> Action:
         """Return the inputs, with D = D* - flow_gain m . (n_feed - n)."""
         vessel, held = now.vessel, now.state.concentrations
-        potentials = mixing_potentials(held, now.target.state.concentrations)
+        potentials = mixing_potentials(held, now.target.concentrations)
         output = vessel.volume * (dot(potentials, now.feed.concentrations) - dot(potentials, held))
-        flow = vessel.flow_limits.clip(now.target.flow - vessel.volume * self.flow_gain * output)
+        damping = 0.0 if self.flow_gain is None else vessel.volume * self.flow_gain * output
+        flow = vessel.flow_limits.clip(now.target_inputs[FLOW] - damping)
         heat = vessel.volume * split_law(now.point(flow), self.gain, 0.0)
-        return Action(flow, now.setting_for(heat), now.availabilities()[1])
+        return Action({FLOW: flow, **now.heating(heat)}, outputs={"storage": now.availability()})

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 import casadi
 import numpy as np
 
-from cstr.calculus import evaluate, slope
+from cstr.calculus import derivative, evaluate
 from cstr.forms.brayton_moser_form import Potential, heat_damping
 from cstr.forms.forces import Driven
-from cstr.laws.situation import Action, Situation
-from cstr.vessel import Vessel
+from cstr.laws.situation import Situation
+from cstr.vessel import FLOW, Vessel
+from tubular.control.loop import Action
 from tubular.thermo.elementary import Field, dot, minimum, where
 from tubular.thermo.state import State
+
+ASSIGNED_DAMPING = "assigned damping"
+"""The output that is 1 where the damping is assigned, and is not d."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,10 @@ class PowerShaping:
     integral_scale: None = None
 
     def act(self, now: Situation) -> Action:
-        """Return the inputs. It is a fallback where the damping is assigned, and is not d."""
+        """Return the inputs."""
         vessel, state = now.vessel, now.state
-        potential = self._potential(vessel, now.target.state)
-        storage, (by_extent, by_enthalpy) = self.shaped(vessel, state, now.target.state)
+        potential = self._potential(vessel, now.target)
+        storage, (by_extent, by_enthalpy) = self.shaped(vessel, state, now.target)
         along, heat_slope = potential.plane_slopes(state)
         damping = minimum(along, -self.least_reaction_damping)
         corner = heat_damping(damping, heat_slope, self.coupling, self.margin)
@@ -46,7 +50,8 @@ class PowerShaping:
         flow = now.flow_for(driven.flux(state) - extent_rate, driven.extent(state, now.feed))
         carried = flow * (vessel.mixture.energy(*now.feed) - vessel.mixture.energy(*state))
         assigned = where(along > -self.least_reaction_damping, 1.0, 0.0)
-        return Action(flow, now.setting_for(enthalpy_rate - carried), storage, is_fallback=assigned)
+        commands = {FLOW: flow, **now.heating(enthalpy_rate - carried)}
+        return Action(commands, outputs={"storage": storage, ASSIGNED_DAMPING: assigned})
 
     def shaped(self, vessel: Vessel, state: State, target: State) -> tuple[Field, list[Field]]:
         """Return P_d, in W/K, and its gradient by y."""
@@ -74,7 +79,7 @@ class PowerShaping:
                 return casadi.vertcat(*self.shaped(vessel, near, centre)[1])
 
             directions = Driven.first(vessel).directions()
-            return [slope(gradient, vessel.mixture, centre, each) for each in directions]
+            return [derivative(gradient, vessel.mixture, centre, each) for each in directions]
 
         matrix = evaluate(hessian, target).reshape(2, 2)
         return bool(matrix[0, 0] > 0 and np.linalg.det(matrix) > 0)

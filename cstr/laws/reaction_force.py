@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
-from cstr.calculus import slope
+from cstr.calculus import derivative
 from cstr.forms.forces import Driven
-from cstr.laws.situation import Action, Situation
+from cstr.laws.situation import Situation
+from cstr.vessel import FLOW
+from tubular.control.loop import Action
 
 
 @dataclass(frozen=True)
@@ -20,12 +22,14 @@ class ReactionForce:
 
     def act(self, now: Situation) -> Action:
         """Return the inputs. The storage function is (X - X*)^2/2."""
-        vessel, state, target, flow = now.vessel, now.state, now.target.state, now.flow
-        driven = Driven.first(vessel)
+        mixture, state = now.vessel.mixture, now.state
+        driven = Driven.first(now.vessel)
+        commands = {}
         if self.flow_gain is not None:
-            washout = driven.flux(state) + self.flow_gain * driven.extent(state, target)
-            flow = now.flow_for(washout, driven.extent(state, now.feed))
-        error = driven.force(state) - driven.force(target)
-        drift = slope(driven.force, vessel.mixture, state, vessel.drift(state, now.feed, flow))
-        per_joule = slope(driven.force, vessel.mixture, state, driven.directions()[1])
-        return Action(flow, now.setting_for(-(self.gain * error + drift) / per_joule), error**2 / 2)
+            washout = driven.flux(state) + self.flow_gain * driven.extent(state, now.target)
+            commands[FLOW] = now.flow_for(washout, driven.extent(state, now.feed))
+        error = driven.force(state) - driven.force(now.target)
+        drift = derivative(driven.force, mixture, state, now.drift(commands.get(FLOW, now.flow)))
+        per_joule = derivative(driven.force, mixture, state, driven.heating())
+        commands |= now.heating(-(self.gain * error + drift) / per_joule)
+        return Action(commands, outputs={"storage": error**2 / 2})

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tubular.case.messages import Problem
-from tubular.case.model import build_network
+from tubular.model.chemistry import build_network
 from tubular.thermo import Network
 from tubular.thermo.elementary import dot
 from tubular.thermo.second_law import second_law_breaches
@@ -21,6 +21,10 @@ def law_problems(case: Any) -> Iterator[Problem]:
     if (control := case.control) is None:
         return
     yield from _set_point(case)
+    for key in set(control.inputs or ()) - set(case.inputs):
+        yield Problem(
+            "control.inputs", f"this tank has no {key} to move; add it, or remove it here"
+        )
     if control.law == "none":
         return
     for key in _KEYS.get(control.law, ()):
@@ -62,7 +66,7 @@ def _set_point(case: Any) -> Iterator[Problem]:
 def _misfit(case: Any) -> str | None:
     law, control = case.control.law, case.control
     if control.is_custom:
-        return "is a file, which only a tube can run; choose one of the tank's laws"
+        return None if case.inputs else "has nothing to move; add a [jacket], a [heater] or a flow"
     if (law == "entropy-cascade") != case.is_gas:
         return f'is not for an {case.mixture.model}; a gas takes "entropy-cascade" alone'
     if case.is_batch and law in ("power-shaping", "entropy-cascade", "reaction-force"):

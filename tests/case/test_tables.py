@@ -8,9 +8,9 @@ from pytest import approx
 
 import tubular
 from tests.helpers import RUNS, command, dilute
-from tubular.case.doubts import doubts
 from tubular.case.series import read_series
 from tubular.case.table import read_table
+from tubular.model.doubts import doubts
 
 
 @pytest.fixture

@@ -6,8 +6,9 @@ from mpi4py import MPI
 
 from tests.helpers import assert_exact_jacobian, example
 from tubular import thermo
-from tubular.fem.controlled import closed_loop
 from tubular.fem.discretisation import Discretisation
+from tubular.reactors.reactor import Target
+from tubular.reactors.tube import controlled_tube
 from tubular.thermo.state import State
 
 TIME = 30.0
@@ -23,7 +24,7 @@ def perturbed_tube(name, changes, law=None):
         concentrations = [900 + 500 * np.sin(2 * x + phase * (1 + k)) for k in range(count)]
         return State(concentrations, 350 + 25 * np.sin(3 * x + phase))
 
-    tube = closed_loop(case, mesh, state(0.3), law)
+    tube = controlled_tube(case, mesh, Target(state(0.3), {}), law)
     return tube, tube.vector(state(1.1))
 
 
@@ -31,8 +32,9 @@ def decay(tube, unknowns):
     """Return a_T and a, each with its rate, by the chain rule on their definitions."""
     rate = unknowns.duplicate()
     tube.rate(TIME, unknowns, rate)
-    *drift, energy_rate = (rate.array.reshape(-1, tube.width) * tube.scaling.scales).T
-    (concentrations, temperature), target = tube.state(unknowns), tube.target
+    rates = tube.unpack(rate)
+    drift, energy_rate = [rates[name] for name in tube.species], rates["energy"]
+    (concentrations, temperature), target = tube.state(unknowns), tube.target.state
     capacity, capacity_rate = map(tube.network.mixture.heat_capacity, (concentrations, drift))
     warming = (energy_rate - temperature * capacity_rate) / capacity
     shape = temperature / target.temperature - 1 - np.log(temperature / target.temperature)
@@ -85,14 +87,14 @@ def test_jacobians_are_exact(name, law):
 def test_the_jacket_keeps_its_limits_and_the_jacobian_knows():
     tube, unknowns = perturbed_tube("availability", {"jacket.limits": [100, 600]})
     assert_exact_jacobian(tube, TIME, unknowns)
-    jacket = tube.kernel.by_products[:, 1]
+    jacket = tube.outputs(("T_jacket",), TIME, unknowns)
     assert (jacket.min(), jacket.max()) == (100, 600)
 
 
 @pytest.mark.parametrize("softening", [0, 1])
 def test_the_law_is_regular_on_its_target(softening):
     tube, _ = perturbed_tube("availability", {"control.softening": softening})
-    unknowns, matrix = tube.vector(tube.target), tube.create_matrix()
+    unknowns, matrix = tube.vector(tube.target.state), tube.create_matrix()
     rate = unknowns.duplicate()
     tube.rate(TIME, unknowns, rate)
     tube.jacobian(TIME, unknowns, matrix)
@@ -136,4 +138,4 @@ def test_one_zone_makes_the_total_decay_as_the_points_would(law, part):
     value, rate = decay(tube, unknowns)[part]
     volumes = tube.mesh.volumes
     assert volumes @ rate == pytest.approx(-volumes @ (gain_of(tube) * value), rel=1e-9)
-    assert np.ptp(tube.kernel.by_products[:, 1]) == 0
+    assert np.ptp(tube.outputs(("T_jacket",), TIME, unknowns)) == 0

@@ -10,7 +10,7 @@ from pytest import approx
 import tubular
 from tests.helpers import RUNS, command, dilute, example
 from tubular.fem.discretisation import Discretisation
-from tubular.fem.tube import Tube
+from tubular.reactors.tube import Tube
 from tubular.solvers.stability import dense, rightmost_eigenvalues
 from tubular.solvers.steady import search_steady_states
 from tubular.solvers.system import STEADY
@@ -126,7 +126,7 @@ def test_a_fast_oscillation_far_from_the_origin_is_not_missed():
     feed = {"A": 1.0, "B": 2.2, "W": 55000}
     case = dilute({"reactions": reactions, "feed.concentrations": feed, "mesh.cells": 15})
     tube = Tube(case, Discretisation(case, MPI.COMM_WORLD))
-    unknowns, jacobian = tube.vector(tube.feed), tube.create_matrix()
+    unknowns, jacobian = tube.vector(case.first_feed()), tube.create_matrix()
     tube.jacobian(STEADY, unknowns, jacobian)
     expected = max(np.linalg.eigvals(dense(jacobian)), key=lambda value: (value.real, value.imag))
     assert expected.real > 1

@@ -59,12 +59,10 @@ def closed_loop(case):
     """Return the case's tank with its law."""
     from mpi4py import MPI
 
-    from cstr.model import TankModel
+    from cstr.targets import TankStates
     from tubular.results.recorder import Recorder
-    from tubular.studies.operating_points import SteadyStates
 
-    states = SteadyStates(Recorder("run", None, MPI.COMM_WORLD))
-    return TankModel().closed_loop(case, states, None)
+    return TankStates(Recorder("run", None, MPI.COMM_WORLD)).closed_loop(case, None)
 
 
 def pairs(*values):

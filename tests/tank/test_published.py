@@ -8,7 +8,7 @@ from scipy.integrate import simpson
 import cstr
 import tubular
 from tests.tank.cases import amounts, tank
-from tubular.case.model import build_network
+from tubular.model.chemistry import build_network
 from tubular.thermo import GAS_CONSTANT
 
 

@@ -12,18 +12,20 @@ from cstr.calculus import evaluate
 from cstr.forms.brayton_moser_form import Potential, brayton_moser_form, heat_damping
 from cstr.forms.forces import Driven
 from cstr.forms.port_hamiltonian_form import entropy_field, port_hamiltonian_form
+from cstr.laws.build import SharedLaw
 from cstr.laws.entropy_cascade import EntropyCascade
-from cstr.laws.jacket import AvailabilityLaw
 from cstr.laws.passivity import ClosedPassivity, OpenPassivity
 from cstr.laws.power_shaping import PowerShaping
 from cstr.laws.reaction_force import ReactionForce
-from cstr.laws.situation import Situation, Target
+from cstr.laws.situation import Situation
 from cstr.vessel import Vessel
 from tests.helpers import assert_close, central_differences
 from tests.tank.cases import tank
 from tests.thermo.test_identities import conserved, of_conserved, random_network, seeds
 from tubular import thermo
-from tubular.control.controller import Limits
+from tubular.control.controllers import AvailabilityController
+from tubular.control.loop import Limits
+from tubular.model.balances import Heating
 from tubular.thermo import GAS_CONSTANT, IdealGas, IdealLiquid
 from tubular.thermo.availability import compression_availability
 from tubular.thermo.mixture import gas_pressure
@@ -53,20 +55,24 @@ def random_vessel(seed, model=IdealLiquid, reactions=None):
     network = dataclasses.replace(
         network, reactions=tuple(map(tamed, network.reactions[:reactions]))
     )
-    return Vessel(
-        network, VOLUME, 7.0, FLOW if model is IdealGas else None, Limits(), Limits()
-    ), *states
+    jacket = Heating("jacket.temperature", 7.0 / VOLUME)
+    return Vessel(network, VOLUME, jacket, FLOW if model is IdealGas else None, Limits()), *states
+
+
+def availability_law(name):
+    return SharedLaw(AvailabilityController(name, 0.02, 1.0))
 
 
 def act(law, vessel, state, feed, target, flow=FLOW):
     """Return the law's action, and dZ/dt per volume under it."""
 
     def parts(now):
-        action = law.act(Situation(vessel, now, feed, flow, Target(target, flow, 0.0), 0.0))
-        return [action.flow, action.setting, action.storage]
+        inputs = {"tank.flow": flow, "jacket.temperature": 0.0}
+        action = law.act(Situation(vessel, now, feed, flow, target, inputs, 0.0, None))
+        return [*(inputs | action.commands).values(), action.outputs["storage"]]
 
     flow, setting, storage = evaluate(parts, state)
-    *made, thermal = vessel.drift(state, feed, flow)
+    made, thermal = vessel.balances(feed, flow).drift(state)
     heat = 0.0 if vessel.feed_flow else vessel.heat(setting, state.temperature)
     return (flow, heat, storage), np.array(
         [*made, thermal + vessel.mixture.energy(made, 0.0) + heat / VOLUME]
@@ -118,10 +124,11 @@ def test_a_gas_has_its_euler_relation_and_its_availability(seed):
 @given(seeds)
 def test_the_port_hamiltonian_field_is_the_balance_of_amounts_and_enthalpy(seed):
     vessel, state, feed, _ = random_vessel(seed)
-    *made, thermal = vessel.drift(state, feed, FLOW)
+    made, thermal = vessel.balances(feed, FLOW).drift(state)
     field = np.array([*made, thermal + vessel.mixture.energy(made, 0.0) + 30 / VOLUME])
     expected = [*made, np.dot(vessel.mixture.entropy_gradient(*state), field)]
-    assert_close(entropy_field(vessel, state, feed, FLOW, 30.0), expected, 1e-9)
+    species, entropy = entropy_field(vessel, state, feed, FLOW, state.temperature + 30 / 7)
+    assert_close([*species, entropy], expected, 1e-9)
     form = port_hamiltonian_form(vessel, state)
     sigma = VOLUME * thermo.reaction_entropy_production(vessel.network, *state)
     closed = [*(VOLUME * np.array(vessel.network.production(*state))), sigma]
@@ -157,14 +164,14 @@ def test_the_brayton_moser_form_of_any_reaction(kind, seed):
 def test_the_availability_and_passivity_laws_have_their_decay(seed):
     vessel, state, feed, target = random_vessel(seed)
     thermal, whole = availabilities(vessel, target)
-    field = act(AvailabilityLaw("thermal-availability", 0.02, 1.0), vessel, state, feed, target)[1]
+    field = act(availability_law("thermal-availability"), vessel, state, feed, target)[1]
     assert rate_of(thermal, vessel, state, field) == approx(-0.02 * thermal(state), abs=1e-9)
 
     potentials = VOLUME * np.array(thermo.mixing_potentials(state[0], target[0]))
-    isothermal = potentials @ vessel.drift(State(state[0], target[1]), feed, FLOW)[:-1]
+    isothermal = potentials @ vessel.balances(feed, FLOW).drift(State(state[0], target[1])).species
     output = potentials @ np.subtract(feed[0], state[0])
     for law, flow_gain in (
-        (AvailabilityLaw("availability-split", 0.02, 1.0), 0),
+        (availability_law("availability-split"), 0),
         (OpenPassivity(0.02, 1e-5), 1e-5),
     ):
         expected = -0.02 * thermal(state) + isothermal - flow_gain * output**2
@@ -242,7 +249,7 @@ def test_power_shaping_makes_the_loop_a_gradient_system(kind, seed):
 @given(seeds)
 def test_the_inner_loop_of_the_cascade_tracks_its_reference(seed):
     vessel, state, feed, target = random_vessel(seed, IdealGas)
-    law = EntropyCascade(False, 1e-3, 10.0, 0.05, Limits(), 2.0, 0.0, None)
+    law = EntropyCascade(False, 1e-3, 0.05, Limits(), 2.0, 0.0, None, 1.0)
 
     def sigma(near):
         return VOLUME * thermo.reaction_entropy_production(vessel.network, *near)

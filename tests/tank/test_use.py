@@ -8,7 +8,7 @@ import cstr
 import tubular
 from tests.helpers import RUNS, command, python
 from tests.tank.cases import tank
-from tubular.case.doubts import doubts
+from tubular.model.doubts import doubts
 from tubular.thermo import GAS_CONSTANT
 
 

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping
 
 from tubular.case.equations import parse_equation
 from tubular.case.messages import Problem
-from tubular.case.schema import CaseTables
+from tubular.case.schema import AVAILABILITY_LAWS, CaseTables
 from tubular.case.series import MOST_POINTS
 from tubular.case.signals import Series, Signal, values_of
-from tubular.control.laws import AVAILABILITY_LAWS
 
 MOST_OUTPUTS = 1_000_000
 

@@ -18,9 +18,14 @@ from tubular.case.messages import suggestion
 from tubular.case.quantities import BY_MOLES_OR_MASS, Quantity
 from tubular.case.signals import Signal
 from tubular.case.units import rate_constant_unit
-from tubular.control.laws import AVAILABILITY_LAWS
 
 MOST_SPECIES, MOST_REACTIONS = 200, 2000
+AVAILABILITY_LAWS = (
+    "availability",
+    "availability-bound",
+    "availability-split",
+    "thermal-availability",
+)
 
 
 def _declared(name: str, info: ValidationInfo) -> str:

@@ -5,10 +5,8 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from tubular.arrays import Floats
 from tubular.case.keys import Key
 from tubular.case.messages import suggestion
 from tubular.case.series import FILE_KEYS, FileSeries, Origin
@@ -47,26 +45,6 @@ Signal: TypeAlias = float | Series
 def values_of(signal: Signal) -> tuple[float, ...]:
     """Return all the values that a signal lists. Steady states use the first."""
     return signal.values if isinstance(signal, Series) else (signal,)
-
-
-class Schedule:
-    """Several signals, and their values at one time: at first, their first values.
-
-    Attributes:
-        times: The times at which any of them has a step or a kink.
-    """
-
-    def __init__(self, signals: Sequence[Signal]) -> None:
-        self.values = np.array([values_of(signal)[0] for signal in signals])
-        self._series = {at: each for at, each in enumerate(signals) if isinstance(each, Series)}
-        self.times = {time for series in self._series.values() for time in series.times}
-        self.has_ramps = any(series.has_ramps for series in self._series.values())
-
-    def move_to(self, time: float) -> Floats:
-        """Set `values` in place, and return them."""
-        for position, series in self._series.items():
-            self.values[position] = series.at(time)
-        return self.values
 
 
 def read_signal(

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 from tubular.case.case import BaseCase, read_case
 from tubular.case.keys import Key
 from tubular.case.messages import Problem
+from tubular.case.schema import AVAILABILITY_LAWS
 from tubular.case.tube_schema import TubeTables
-from tubular.control.laws import AVAILABILITY_LAWS
 from tubular.paths import Folder
 
 

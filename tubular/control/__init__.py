@@ -1,1 +1,1 @@
-"""Pointwise control laws, their gains and the jacket's limits."""
+"""Control laws, and the one loop that lets any of them drive a model's inputs."""

@@ -11,8 +11,9 @@ from tubular.case import Case
 from tubular.fem.domain import build_domain
 from tubular.fem.flow import Flow
 from tubular.fem.forms import Forms
-from tubular.fem.graph import Graph, Halo
+from tubular.kernels.space import Graph, Halo
 from tubular.meshing.mesh import Boundary
+from tubular.model.tube import Scheme
 from tubular.parallel import largest
 
 
@@ -26,14 +27,20 @@ class Discretisation:
         cells: The nodes of each of this rank's cells, among which are ghost nodes.
         volumes: The volume that each node stands for, in m^3.
         wall_areas: Each node's share of the wall, in m^2.
+        values: What a `TubePlant` asks of its space.
     """
 
     def __init__(self, case: Case, comm: MPI.Comm, level: int = 0) -> None:
-        self.comm, self.level, self.domain = comm, level, build_domain(case, comm, level)
+        self.comm = comm
+        self.level = level
+        self.domain = build_domain(case, comm, level)
         self.forms = forms = Forms(self.domain)
-        self.plan, self.shape, self.flow = forms.plan, forms.shape, Flow(forms, case)
+        self.plan = forms.plan
+        self.shape = forms.shape
+        self.flow = Flow(forms, case)
         self.positions = self.flow.positions
-        self.graph = Graph(comm, forms.space.dofmap.index_map, self._operators())
+        nodes = forms.space.dofmap.index_map
+        self.graph = Graph(comm, int(nodes.size_local), nodes.ghosts, self._operators())
         cells = self.domain.mesh.topology.index_map(self.shape.dimension)
         self.cell_count = int(cells.size_global)
         self.cells = forms.space.dofmap.list[: cells.size_local]
@@ -43,6 +50,18 @@ class Discretisation:
             # The axis counts as wall, and has no area but for round-off.
             areas = forms.areas(Boundary.WALL)
             self.wall_areas = np.where(areas > 1e-7 * largest(comm, areas), areas, 0.0)
+        directions = sum(name.startswith("gradient") for name in self.graph.weights)
+        self.scheme = Scheme(directions, is_bounded=self.plan.stabilisation == "upwind")
+        self.values = {
+            **self._edge_weights(),
+            "volume": self.volumes,
+            "position": self.positions,
+            "inflow": self.flow.inflow / self.volumes,
+            "outflow": self.flow.outflow / self.volumes,
+            "wall": self.wall_areas / self.volumes,
+            "mesh's length": np.array([case.tube.length]),
+            "mesh's radius": np.array([case.tube.radius or 1.0]),
+        }
 
     def basis(self, points: Floats) -> Floats:
         """Return the value of each of a cell's basis functions at points of the reference cell."""
@@ -54,24 +73,17 @@ class Discretisation:
         """Return a field at this rank's nodes, followed by its values at the ghost nodes."""
         return Halo(self.graph, 1).load(values)[:, 0].copy()
 
-    def transport_weights(self, case: Case) -> Floats:
-        """Return each edge's convection and dispersion, in 1/s, and conduction, in W/(m^3 K)."""
-        tube, weights = case.tube, self.graph.weights
-        convection = weights["convection"] + weights.get("jump", 0.0)
-        spreading = [
-            along * weights["along"] + across * weights.get("across", 0.0)
-            for along, across in (tube.dispersions, tube.conductivities)
-        ]
-        if self.plan.stabilisation == "upwind":
-            # The least symmetric diffusion that leaves no negative weight, and so no new extremes.
-            convection = convection - np.minimum(np.minimum(convection, weights["reverse"]), 0.0)
-            spreading = [np.maximum(each, 0.0) for each in spreading]
-        return self._per_volume([tube.velocity * convection, *spreading])
-
-    def slope_weights(self) -> Floats:
-        """Return each edge's part in the slope along the flow, then across it, in 1/m."""
+    def _edge_weights(self) -> dict[str, Floats]:
+        """Fold the stabilisation into the convection, and divide all weights by the volumes."""
         weights = self.graph.weights
-        return self._per_volume([weights[name] for name in weights if name.startswith("slope")])
+        weights["convection"] += weights.pop("jump", 0.0)
+        if self.scheme.is_bounded:
+            # The least symmetric diffusion that leaves no negative weight, and so no new extremes.
+            lowest = np.minimum(weights["convection"], weights.pop("reverse"))
+            weights["convection"] -= np.minimum(lowest, 0.0)
+        for values in weights.values():
+            values /= self.volumes[self.graph.owners]
+        return weights
 
     def _operators(self) -> Iterator[tuple[str, PETSc.Mat]]:
         forms, velocity, direction = self.forms, self.flow.velocity, self.flow.direction
@@ -83,8 +95,5 @@ class Discretisation:
         yield "along", forms.diffusion(direction, along=1, across=0)
         if self.shape.dimension > 1:
             yield "across", forms.diffusion(direction, along=0, across=1)
-        for position, matrix in enumerate(forms.slopes(direction)):
-            yield f"slope {position}", matrix
-
-    def _per_volume(self, columns: list[Floats]) -> Floats:
-        return np.column_stack(columns) / self.volumes[self.graph.owners, None]
+        for position, matrix in enumerate(forms.gradients(direction)):
+            yield f"gradient {position}", matrix

@@ -97,7 +97,7 @@ class Forms:
         )
         return self.matrix(self.over_volume(-self.constant(across) * ufl.dot(trial, test) - excess))
 
-    def slopes(self, direction: Any) -> list[PETSc.Mat]:
+    def gradients(self, direction: Any) -> list[PETSc.Mat]:
         """Return (grad c, w): its part along a direction, then each coordinate of the rest."""
         gradient, dimension = self.gradient(self.trial), self.shape.dimension
         along = ufl.dot(gradient, direction)

@@ -16,15 +16,17 @@ class PeakFinder:
 
     def __init__(self, mesh: Discretisation) -> None:
         self._mesh = mesh
+        self._positions = mesh.with_ghosts(mesh.positions)
         dimension = mesh.shape.dimension
         self._intervals = _LATTICE_POINTS[dimension] - 1
         line = np.linspace(0.0, 1.0, self._intervals + 1)
         self._lattice = np.array(list(itertools.product(line, repeat=dimension)))
         self._first_basis = mesh.basis(self._lattice)
 
-    def peak(self, values: Floats, positions: Floats) -> tuple[float, float]:
-        """Return the largest value and its position. Both arrays include the ghost nodes."""
-        cells, best = self._mesh.cells, (-np.inf, 0.0)
+    def peak(self, values: Floats) -> tuple[float, float]:
+        """Return the largest value, ghost nodes included, and its way from the inlet, 0 to 1."""
+        cells, positions = self._mesh.cells, self._positions
+        best = -np.inf, 0.0
         if len(cells):
             node = cells.flat[values[cells].argmax()]
             best = values[node], positions[node]

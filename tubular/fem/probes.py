@@ -27,10 +27,17 @@ def probe_sampler(case: Case, mesh: Discretisation) -> Sampler:
             if len(place) != mesh.shape.dimension:
                 message = f"the mesh is {mesh.shape.dimension}D; give so many numbers, or one"
                 raise refusal(case, f"probes.{name}", message)
-            if (found := _at_point(mesh, np.array(place), sample)) is None:
+            if (found := _at_point(mesh, _on_the_mesh(case, mesh, place), sample)) is None:
                 raise refusal(case, f"probes.{name}", "this point is outside the tube; move it")
             terms += found
     return Sampler(mesh.comm, len(case.probes), terms)
+
+
+def _on_the_mesh(case: Case, mesh: Discretisation, place: tuple[float, ...]) -> Floats:
+    """Return a place on a mesh that was built for another length or radius, as in a sweep."""
+    along = mesh.values["mesh's length"] / case.tube.length
+    across = mesh.values["mesh's radius"] / (case.tube.radius or 1.0)
+    return np.asarray(place * np.append(along, across.repeat(len(place) - 1)))
 
 
 def _at_point(mesh: Discretisation, place: Floats, sample: int) -> list[Terms] | None:

@@ -41,15 +41,12 @@ class Roughness:
             totals = np.bincount(graph.owners, np.abs(links), graph.count)
             self._links = links / 4 * (inner / np.where(totals > 0, totals, 1))[graph.owners]
 
-    def is_excessive(self, fields: Floats, scales: Sequence[float] | Floats) -> bool:
-        """Say whether T or a concentration, in that order by column, is rough beside its range.
-
-        A range counts as at least 1 K, or 1 % of the species' scale. Collective.
-        """
+    def is_excessive(self, fields: Floats, least: Sequence[float]) -> bool:
+        """Say whether a column is rough beside its range, which counts as at least `least`."""
         own = np.ascontiguousarray(fields[: self._mesh.graph.count].T)
         tops = [own.max(axis=1, initial=-np.inf), -own.min(axis=1, initial=np.inf)]
         roughness, top, depth = combine(self._mesh.comm, [self(fields), *tops], MPI.MAX)
-        ranges = np.maximum(top + depth, [1.0, *(0.01 * scale for scale in scales)])
+        ranges = np.maximum(top + depth, least)
         return bool((roughness > _ROUGHEST * ranges).any())
 
     def __call__(self, fields: Floats) -> Floats:

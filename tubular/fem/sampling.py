@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from tubular.arrays import Floats, Integers
+from tubular.kernels.space import Graph
 from tubular.parallel import combine
 
 Terms = tuple[Integers, Integers, Floats]
@@ -48,8 +49,8 @@ class Sampler:
         result[~self.covered] = np.nan
         return combine(self._comm, result)
 
-    def dense(self, numbers: Integers, total: int) -> Floats:
-        """Return the weights of all `total` nodes, given the global numbers of this rank's."""
-        matrix = np.zeros((self._count, total))
-        matrix[self._samples, numbers[self._nodes]] = self._weights[:, 0]
-        return combine(self._comm, matrix)
+    def dense(self, graph: Graph) -> Floats:
+        """Return the weights of this rank's own nodes, with a row for each sample."""
+        matrix = np.zeros((self._count, graph.total))
+        matrix[self._samples, graph.numbers[self._nodes]] = self._weights[:, 0]
+        return combine(self._comm, matrix)[:, graph.first : graph.first + graph.count]

@@ -6,8 +6,8 @@ import numpy as np
 
 from tubular.arrays import Floats
 from tubular.fem.discretisation import Discretisation
-from tubular.fem.graph import Halo
 from tubular.fem.location import Locator, boxes, cell_nodes
+from tubular.kernels.space import Halo
 from tubular.thermo.state import State
 
 _CHUNK = 20_000

@@ -2,6 +2,7 @@
 
 import ctypes
 import subprocess
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,15 +19,17 @@ from tubular.cache import (
 from tubular.interrupts import interruptible
 from tubular.parallel import on_root, together
 
-_FLAGS = ["-fPIC", "-shared", "-fvisibility=hidden", "-fno-math-errno"]
+_FLAGS = ["-fPIC", "-shared", "-fvisibility=hidden", "-fno-math-errno", "-fno-trapping-math"]
 # Characters of source. Optimising a network of 50 species, with 3 million, takes minutes.
 _LONGEST_OPTIMISED = 1_000_000
 
 
-def load_library(source: str, comm: MPI.Comm) -> ctypes.CDLL:
-    """Return the compiled source. Collective: one rank compiles, and sends the others a copy."""
-    flags = ["-O2" if len(source) <= _LONGEST_OPTIMISED else "-O0", *_FLAGS]
-    entry, content = on_root(comm, lambda: _provide(source, flags))
+def load_library(key: object, source: Callable[[], str], comm: MPI.Comm) -> ctypes.CDLL:
+    """Return the compiled source, which is asked for only if the cache lacks its key.
+
+    Collective: one rank compiles, and sends the others a copy.
+    """
+    entry, content = on_root(comm, lambda: _provide(key, source))
 
     def load() -> ctypes.CDLL:
         try:
@@ -37,13 +40,15 @@ def load_library(source: str, comm: MPI.Comm) -> ctypes.CDLL:
     return together(comm, load)
 
 
-def _provide(source: str, flags: list[str]) -> tuple[Path, bytes]:
+def _provide(key: object, write_source: Callable[[], str]) -> tuple[Path, bytes]:
     """Return the library's place in the cache, and its content."""
-    entry = cache_file((source, flags), ".so")
+    entry = cache_file((key, _FLAGS), ".so")
     if content := read_entry(entry):
         with suppress(OSError):
             _load(entry, content)
             return entry, content
+    source = write_source()
+    flags = ["-O2" if len(source) <= _LONGEST_OPTIMISED else "-O0", *_FLAGS]
     try:
         built = work_folder(entry) / "built.so"
         arguments = [*compiler_command(), *flags, "-x", "c", "-", "-o", str(built), "-lm"]

@@ -1,91 +1,96 @@
-"""A compiled formula, bound to the arrays of one graph."""
+"""Some of a model's values, compiled, and bound to the arrays of one space."""
 
 import ctypes
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 
 from tubular.arrays import Floats
 from tubular.kernels.compiler import load_library
-from tubular.kernels.formula import Formula, Sizes, parameters, with_parameters
-from tubular.kernels.tracing import Traced, trace
+from tubular.kernels.space import Graph, Part
+from tubular.kernels.tracing import LOOPS, Trace
+from tubular.model.symbolic import Kind
 
-_CHUNK_ENTRIES = 2**18
-_compiled: dict[tuple[Formula, Sizes, int], tuple[Traced, ctypes.CDLL]] = {}
+_TABLES = {
+    "parameters": Kind.PARAMETER,
+    "weights": Kind.WEIGHT,
+    "linked": Kind.LINKED,
+    "given": Kind.GIVEN,
+}
+_libraries: dict[tuple[str, bool, int], ctypes.CDLL] = {}
 
 
-class _Graph(ctypes.Structure):
-    """The `Graph` of loops.c: a count, then nine arrays."""
+class Arrays(ctypes.Structure):
+    """The `Arrays` of loops.c. With it, C code can call a kernel with no Python in between."""
 
-    _fields_ = (("count", ctypes.c_int64), ("arrays", ctypes.c_void_p * 9))
+    _fields_ = tuple(
+        (name, ctypes.c_void_p) for name in ("starts", "neighbours", "unknowns", *_TABLES)
+    )
 
 
 class Kernel:
-    """Evaluates a formula at every node of a graph, and differentiates it by the state.
+    """Evaluates traced values at every node of a graph, and differentiates them.
 
-    The arrays are shared, not copied: write into `state` and `inputs`, call `evaluate`, and
-    read `values` and `by_products`. Each holds one row per node, or per edge for `weights`.
-    `state` has further rows for the neighbours that other ranks own.
+    The arrays are shared, not copied: write into them, and call `evaluate`.
+
+    Args:
+        unknowns: A row for each node, and then for each neighbour that another rank owns.
+        array: Gives the array of a symbol's name.
+        derivatives: Whether `differentiate` will be needed.
     """
 
     def __init__(
         self,
-        formula: Formula,
+        trace: Trace,
+        graph: Graph,
+        unknowns: Floats,
+        array: Callable[[str], Floats],
         comm: MPI.Comm,
         *,
-        starts: NDArray[np.int64],
-        neighbours: NDArray[np.int32],
-        weights: Floats,
-        data: Floats,
-        inputs: Floats,
-        state: Floats,
+        derivatives: bool,
     ) -> None:
-        sizes = Sizes(state.shape[1], weights.shape[1], data.shape[1], len(inputs))
-        traced, self._library = _compile(formula, sizes, comm)
-        self.values = np.zeros((len(data), traced.values))
-        self.by_products = np.zeros((len(data), traced.by_products))
-        self._block_shape = traced.values, sizes.state
-        parts = starts // max(_CHUNK_ENTRIES // (max(traced.values, 1) * sizes.state), 1)
-        ends = [0, *(np.flatnonzero(np.diff(parts[:-1])) + 1).tolist(), len(data)]
-        self._ranges = [
-            (first, last, int(starts[last] - starts[first]))
-            for first, last in itertools.pairwise(ends)
-            if first < last
-        ]
-        numbers = np.fromiter(parameters(formula), float)
-        shared = (starts, neighbours, weights, data, inputs, numbers, state)
-        self._arrays = (*shared, self.values, self.by_products)
-        if not all(array.flags.c_contiguous for array in shared):
-            raise ValueError("a kernel's arrays must be contiguous")
-        addresses = tuple(array.ctypes.data for array in self._arrays)
-        self._graph = ctypes.pointer(_Graph(len(data), addresses))
+        self.trace = trace
+        self.graph = graph
+        self.values = np.zeros((graph.count, trace.count))
+        self._library = _compiled(trace, derivatives, comm)
+        self._shared = {
+            "starts": graph.starts,
+            "neighbours": graph.neighbours,
+            "unknowns": unknowns,
+        }
+        for table, kind in _TABLES.items():
+            addresses = [array(name).ctypes.data for name in trace.names[kind]]
+            self._shared[table] = np.array(addresses, dtype=np.uintp)
+        arrays = Arrays(**{name: each.ctypes.data for name, each in self._shared.items()})
+        self._arrays = ctypes.pointer(arrays)
+        self._into = self.values.ctypes.data
 
     def evaluate(self) -> Floats:
-        """Fill `values` and `by_products`, and return the values."""
-        self._library.evaluate(self._graph)
+        """Fill `values`, which has a row for each node, and return it."""
+        self._library.evaluate(self._arrays, self.graph.count, self._into)
         return self.values
 
-    def differentiate(self) -> Iterator[tuple[int, int, Floats]]:
-        """Yield a range of nodes and the block d(values)/d(neighbour's state) of each edge.
+    def differentiate(self, part: Part) -> tuple[Floats, Floats]:
+        """Return d(values) by each edge's far unknowns, and by each node's linked values."""
+        count, names = self.trace.count, self.trace.names
+        first, last = part.nodes.start, part.nodes.stop
+        blocks = np.zeros((len(part.columns), count, len(names[Kind.UNKNOWN])))
+        linked = np.zeros((last - first, count, len(names[Kind.LINKED])))
+        address = linked.ctypes.data if linked.size else None
+        self._library.differentiate(self._arrays, first, last, blocks.ctypes.data, address)
+        return blocks, linked
 
-        The ranges are short, so that the Jacobian is never held a second time.
-        """
-        for first, last, edges in self._ranges:
-            blocks = np.empty((edges, *self._block_shape))
-            self._library.differentiate(self._graph, first, last, blocks.ctypes.data)
-            yield first, last, blocks
 
-
-def _compile(formula: Formula, sizes: Sizes, comm: MPI.Comm) -> tuple[Traced, ctypes.CDLL]:
-    # The ranks of a communicator must miss together, so each kind of communicator has its key.
-    key = with_parameters(formula, itertools.repeat(float)), sizes, comm.size
-    if key not in _compiled:
-        traced = trace(formula, sizes)
-        library = load_library(traced.source, comm)
-        library.evaluate.argtypes = [ctypes.c_void_p]
-        library.differentiate.argtypes = [ctypes.c_void_p, *[ctypes.c_int64] * 2, ctypes.c_void_p]
-        _compiled[key] = traced, library
-    return _compiled[key]
+def _compiled(trace: Trace, derivatives: bool, comm: MPI.Comm) -> ctypes.CDLL:
+    # The ranks of a communicator must miss together, so each size of communicator has its key.
+    key = trace.fingerprint, derivatives, comm.size
+    if key not in _libraries:
+        identity = trace.fingerprint, derivatives, LOOPS
+        library = load_library(identity, lambda: trace.source(derivatives=derivatives), comm)
+        address, count = ctypes.c_void_p, ctypes.c_int64
+        library.evaluate.argtypes = [address, count, address]
+        if derivatives:
+            library.differentiate.argtypes = [address, count, count, address, address]
+        _libraries[key] = library
+    return _libraries[key]

@@ -1,5 +1,5 @@
-/* The loops over a graph that every kernel shares. The traced functions `edge`, `node` and their
- * slopes, and the sizes in capitals, are written above this text. Matrices are stored by rows. */
+/* The loops over a space that every kernel shares. The traced functions `edge`, `node` and their
+ * Jacobians, and the sizes in capitals, are written above this text. Matrices are stored by rows. */
 
 #include <stdint.h>
 #include <string.h>
@@ -8,78 +8,88 @@
 
 /* Node i has the edges starts[i] to starts[i + 1]. The first of them leads to the node itself. */
 typedef struct {
-  int64_t count;
   const int64_t *starts;
   const int32_t *neighbours;
-  const double *weights, *data, *inputs, *parameters, *state;
-  double *values, *by_products;
-} Graph;
+  const double *unknowns;
+  const double *const *parameters, *const *weights, *const *linked, *const *given;
+} Arrays;
 
-/* Tells the compiler to drop the traced functions' tests for absent arguments. */
-static inline double *known(const double *pointer) {
-  if (!pointer) __builtin_unreachable();
-  return (double *)pointer;
+/* The arguments are local copies, so the compiler can work out what stays the same only once. */
+typedef struct {
+  double parameters[PARAMETERS + 1], linked[LINKEDS + 1], given[GIVENS + 1], own[UNKNOWNS + 1];
+  double sums[EDGE_SUMS + 1], weights[WEIGHTS + 1], far[UNKNOWNS + 1];
+} Arguments;
+
+static inline void gather(double *into, const double *const *arrays, int count, int64_t index) {
+#pragma GCC unroll 32
+  for (int k = 0; k < count; k++) into[k] = arrays[k][index];
 }
 
-/* `own` and `sums` are local arrays, so the compiler works out the node's own part only once. */
-static inline void sum_edges(const Graph *graph, int64_t i, double *own, double *sums) {
-  double part[SUMS + 1];
-  double *results[] = {part};
-  memcpy(own, graph->state + i * STATE, STATE * sizeof(double));
-  memset(sums, 0, SUMS * sizeof(double));
-  for (int64_t k = graph->starts[i] + 1; k < graph->starts[i + 1]; k++) {
-    const double *arguments[] = {own, known(graph->state + (int64_t)graph->neighbours[k] * STATE),
-                                 known(graph->weights + k * WEIGHTS), known(graph->parameters)};
+static inline void load_edge(const Arrays *arrays, int64_t k, Arguments *at) {
+  const double *far = arrays->unknowns + (int64_t)arrays->neighbours[k] * UNKNOWNS;
+  memcpy(at->far, far, UNKNOWNS * sizeof(double));
+  gather(at->weights, arrays->weights, WEIGHTS, k);
+}
+
+static inline void load_node(const Arrays *arrays, int64_t i, Arguments *at) {
+  double flux[EDGE_SUMS + 1], *results[] = {flux};
+  const double *arguments[] = {at->own, at->far, at->weights, at->parameters};
+  memcpy(at->own, arrays->unknowns + i * UNKNOWNS, UNKNOWNS * sizeof(double));
+  gather(at->linked, arrays->linked, LINKEDS, i);
+  gather(at->given, arrays->given, GIVENS, i);
+  memset(at->sums, 0, sizeof at->sums);
+  for (int64_t k = arrays->starts[i] + 1; EDGE_SUMS && k < arrays->starts[i + 1]; k++) {
+    load_edge(arrays, k, at);
     edge(arguments, results, 0, 0, 0);
-    for (int s = 0; s < SUMS; s++) sums[s] += part[s];
+#pragma GCC unroll 32
+    for (int s = 0; s < EDGE_SUMS; s++) at->sums[s] += flux[s];
   }
 }
 
-/* block += by_sums * by_state: the chain rule through a node's sums. */
-static inline void add_chain(const double *by_sums, const double *by_state, double *restrict block) {
-  for (int v = 0; v < VALUES; v++)
-    for (int s = 0; s < SUMS; s++) {
-      const double factor = by_sums[v * SUMS + s];
-      if (factor == 0) continue;
-      for (int u = 0; u < STATE; u++) block[v * STATE + u] += factor * by_state[s * STATE + u];
-    }
-}
-
-/* Fills the values and the by-products. */
-EXPORT void evaluate(const Graph *graph) {
-  double own[STATE], sums[SUMS + 1];
-  for (int64_t i = 0; i < graph->count; i++) {
-    const double *arguments[] = {own, sums, known(graph->data + i * DATA), known(graph->inputs),
-                                 known(graph->parameters)};
-    double *results[] = {known(graph->values + i * VALUES),
-                         known(graph->by_products + i * BY_PRODUCTS)};
-    sum_edges(graph, i, own, sums);
+/* Fills a row of values for each of `count` nodes. */
+EXPORT void evaluate(const Arrays *arrays, int64_t count, double *values) {
+  Arguments at;
+  double row[VALUES + 1], *results[] = {row};
+  const double *arguments[] = {at.own, at.sums, at.linked, at.given, at.parameters};
+  gather(at.parameters, arrays->parameters, PARAMETERS, 0);
+  for (int64_t i = 0; i < count; i++) {
+    load_node(arrays, i, &at);
     node(arguments, results, 0, 0, 0);
+    memcpy(values + i * VALUES, row, VALUES * sizeof(double));
   }
 }
 
-/* Fills one VALUES x STATE block per edge of the nodes from `first` to before `last`. */
-EXPORT void differentiate(const Graph *graph, int64_t first, int64_t last, double *blocks) {
-  double own[STATE], sums[SUMS + 1], by_sums[VALUES * SUMS + 1];
-  double by_own[SUMS * STATE + 1], by_other[SUMS * STATE + 1], all_by_own[SUMS * STATE + 1];
+#ifdef DERIVATIVES
+static inline void add(double *dense, const double *entries, const int *places, int count) {
+#pragma GCC unroll 32
+  for (int k = 0; k < count; k++) dense[places[k]] += entries[k];
+}
+
+/* For the nodes from `first` to before `last`, adds a VALUES x UNKNOWNS block to each edge's, and
+ * a VALUES x LINKEDS block to each node's. */
+EXPORT void differentiate(const Arrays *arrays, int64_t first, int64_t last, double *blocks,
+                          double *linked) {
+  Arguments at;
+  double by_own[BY_OWN + 1], by_sums[BY_SUMS + 1], by_linked[BY_LINKED + 1];
+  double by_near[BY_NEAR + 1], by_far[BY_FAR + 1];
+  double *node_results[] = {by_own, by_sums, by_linked}, *edge_results[] = {by_near, by_far};
+  const double *at_node[] = {at.own, at.sums, at.linked, at.given, at.parameters};
+  const double *at_edge[] = {at.own, at.far, at.weights, at.parameters, by_sums};
+  gather(at.parameters, arrays->parameters, PARAMETERS, 0);
   for (int64_t i = first; i < last; i++) {
     double *diagonal = blocks;
-    const double *arguments[] = {own, sums, graph->data + i * DATA, graph->inputs,
-                                 graph->parameters};
-    double *node_results[] = {diagonal, by_sums}, *edge_results[] = {by_own, by_other};
-    sum_edges(graph, i, own, sums);
-    node_slopes(arguments, node_results, 0, 0, 0);
-    memset(all_by_own, 0, sizeof all_by_own);
-    blocks += VALUES * STATE;
-    for (int64_t k = graph->starts[i] + 1; k < graph->starts[i + 1]; k++) {
-      const double *pair[] = {own, known(graph->state + (int64_t)graph->neighbours[k] * STATE),
-                              known(graph->weights + k * WEIGHTS), known(graph->parameters)};
-      edge_slopes(pair, edge_results, 0, 0, 0);
-      for (int e = 0; e < SUMS * STATE; e++) all_by_own[e] += by_own[e];
-      memset(blocks, 0, VALUES * STATE * sizeof(double));
-      add_chain(by_sums, by_other, blocks);
-      blocks += VALUES * STATE;
+    load_node(arrays, i, &at);
+    node_jacobian(at_node, node_results, 0, 0, 0);
+    add(diagonal, by_own, by_own_at, BY_OWN);
+    add(linked + (i - first) * VALUES * LINKEDS, by_linked, by_linked_at, BY_LINKED);
+    blocks += VALUES * UNKNOWNS;
+    for (int64_t k = arrays->starts[i] + 1; k < arrays->starts[i + 1]; k++) {
+      load_edge(arrays, k, &at);
+      edge_jacobian(at_edge, edge_results, 0, 0, 0);
+      add(diagonal, by_near, by_near_at, BY_NEAR);
+      add(blocks, by_far, by_far_at, BY_FAR);
+      blocks += VALUES * UNKNOWNS;
     }
-    add_chain(by_sums, all_by_own, diagonal);
   }
 }
+#endif

@@ -1,66 +1,113 @@
-"""Traces a formula, differentiates it, and writes it out as C."""
+"""Turns a model's values into CasADi's functions of an edge and of a node, and those into C."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import casadi
 
-from tubular.kernels.formula import Formula, Sizes, parameters, with_parameters
+from tubular.model.symbolic import Kind, Points
 from tubular.thermo.elementary import Field
 
 
-class Traced(NamedTuple):
-    """A kernel's C source, and how many values and by-products it gives per node."""
+class Trace:
+    """Some values at a model's points, as functions of plain arrays.
 
-    source: str
-    values: int
-    by_products: int
+    Attributes:
+        names: The symbols of each kind that the values depend on, in the functions' order.
+        fingerprint: A text that is the same for all values that compile to the same code.
+    """
+
+    def __init__(self, points: Points, values: Sequence[Field]) -> None:
+        model = points.model
+        node = model.resolved(values)
+        sums = [each for each in model.symbols_in(node) if each.kind is Kind.EDGE_SUM]
+        edge = model.resolved([each.definition for each in sums])
+        self.names: dict[Kind, list[str]] = {kind: [] for kind in Kind}
+        for symbol in model.symbols_in(casadi.vertcat(node, edge)):
+            self.names[symbol.kind].append(symbol.value.name())
+        self.count = len(values)
+        self.uses_unknowns = bool(self.names[Kind.UNKNOWN] or sums)
+        self.names[Kind.UNKNOWN] = list(points.unknowns)
+        self.names[Kind.EDGE_SUM] = [each.value.name() for each in sums]
+        self.names[Kind.NEIGHBOUR] = [f"neighbour's {name}" for name in points.unknowns]
+
+        def column(kind: Kind) -> Field:
+            known = (model.symbols.get(name) for name in self.names[kind])
+            symbols = [each.value if each else casadi.SX.sym("unused") for each in known]
+            return casadi.vertcat(casadi.SX(0, 1), *symbols)
+
+        at_edge = (Kind.UNKNOWN, Kind.NEIGHBOUR, Kind.WEIGHT, Kind.PARAMETER)
+        at_node = (Kind.UNKNOWN, Kind.EDGE_SUM, Kind.LINKED, Kind.GIVEN, Kind.PARAMETER)
+        self._edge = _anonymous("edge", [column(kind) for kind in at_edge], edge)
+        self._node = _anonymous("node", [column(kind) for kind in at_node], node)
+        self.fingerprint: str = self._edge.serialize() + self._node.serialize()
+
+    def moving(self) -> list[int]:
+        """Return the positions of the values that depend on more than what is given."""
+        # The first three arguments are the unknowns, the edge sums and what is linked.
+        patterns = [self._node.jac_sparsity(0, argument) for argument in range(3)]
+        return sorted({row for pattern in patterns for row in pattern.row()})
+
+    def source(self, *, derivatives: bool) -> str:
+        """Return the C source of the functions, and of the loops that call them."""
+        functions = [self._edge, self._node]
+        text = "".join(f"#define {kind.name}S {len(self.names[kind])}\n" for kind in Kind)
+        text += f"#define VALUES {self.count}\n"
+        if derivatives:
+            functions += self._derivatives()
+            text += "#define DERIVATIVES\n"
+            for function in functions[2:]:
+                for index, name in enumerate(function.name_out()):
+                    text += _pattern(name, function.sparsity_out(index))
+        generator = casadi.CodeGenerator("kernel", {"with_export": False})
+        for function in functions:
+            generator.add(_simplified(function))
+        return str(generator.dump()) + text + LOOPS
+
+    def _derivatives(self) -> list[casadi.Function]:
+        """Return the node's Jacobians, and the edge's, which take the node's by its sums."""
+        own, sums, linked, *_ = at_node = self._node.sx_in()
+        [values] = self._node.call(at_node)
+        by_node = {
+            "by_own": casadi.jacobian(values, own),
+            "by_sums": casadi.jacobian(values, sums),
+            "by_linked": casadi.jacobian(values, linked),
+        }
+        near, far, *_ = at_edge = self._edge.sx_in()
+        [fluxes] = self._edge.call(at_edge)
+        by_sums = casadi.SX.sym("by_sums", by_node["by_sums"].sparsity())
+        by_edge = {
+            "by_near": by_sums @ casadi.jacobian(fluxes, near),
+            "by_far": by_sums @ casadi.jacobian(fluxes, far),
+        }
+        return [
+            _named("node_jacobian", at_node, by_node),
+            _named("edge_jacobian", [*at_edge, by_sums], by_edge),
+        ]
 
 
-def trace(formula: Formula, sizes: Sizes) -> Traced:
-    """Return the C source of the formula, its derivatives and the loops that call them."""
-    numbers = casadi.SX.sym("parameters", len(list(parameters(formula))))
-    symbolic = with_parameters(formula, iter(numbers.elements()))
-    own, other = (casadi.SX.sym(name, sizes.state) for name in ("own", "other"))
-    weights = casadi.SX.sym("weights", sizes.weights)
-    data = casadi.SX.sym("data", sizes.data)
-    inputs = casadi.SX.sym("inputs", sizes.inputs)
-
-    edge = _column(symbolic.edge(own.elements(), other.elements(), weights.elements()))
-    sums = casadi.SX.sym("sums", edge.numel())
-    node = symbolic.node(own.elements(), sums.elements(), data.elements(), inputs.elements())
-    values, by_products = map(_column, node)
-
-    edge_arguments = [own, other, weights, numbers]
-    node_arguments = [own, sums, data, inputs, numbers]
-    functions = {
-        "edge": (edge_arguments, [edge]),
-        "edge_slopes": (edge_arguments, [_slopes(edge, own), _slopes(edge, other)]),
-        "node": (node_arguments, [values, by_products]),
-        "node_slopes": (node_arguments, [_slopes(values, own), _slopes(values, sums)]),
-    }
-    generator = casadi.CodeGenerator("kernel", {"with_export": False})
-    for name, (arguments, results) in functions.items():
-        generator.add(casadi.Function(name, arguments, results, {"cse": True}))
-
-    counts = {
-        "STATE": sizes.state,
-        "WEIGHTS": sizes.weights,
-        "DATA": sizes.data,
-        "SUMS": sums.numel(),
-        "VALUES": values.numel(),
-        "BY_PRODUCTS": by_products.numel(),
-    }
-    definitions = "".join(f"#define {name} {count}\n" for name, count in counts.items())
-    loops = Path(__file__).with_name("loops.c").read_text(encoding="utf-8")
-    return Traced(generator.dump() + definitions + loops, values.numel(), by_products.numel())
+LOOPS = Path(__file__).with_name("loops.c").read_text(encoding="utf-8")
 
 
-def _column(entries: Sequence[Field]) -> casadi.SX:
-    return casadi.densify(casadi.vertcat(casadi.SX(0, 1), *entries))
+def _anonymous(name: str, arguments: list[Field], result: Field) -> casadi.Function:
+    """Return the function in nameless symbols, so that a renamed species compiles nothing."""
+    nameless = [casadi.SX.sym("x", each.sparsity()) for each in arguments]
+    return casadi.Function(name, nameless, casadi.substitute([result], arguments, nameless))
 
 
-def _slopes(values: casadi.SX, variables: casadi.SX) -> casadi.SX:
-    """Return the dense Jacobian, transposed because CasADi stores by columns and C by rows."""
-    return casadi.densify(casadi.jacobian(values, variables).T)
+def _named(name: str, arguments: list[Field], results: dict[str, Field]) -> casadi.Function:
+    inputs = [f"i{index}" for index in range(len(arguments))]
+    return casadi.Function(name, arguments, list(results.values()), inputs, list(results))
+
+
+def _simplified(function: casadi.Function) -> casadi.Function:
+    arguments = function.sx_in()
+    return casadi.Function(function.name(), arguments, function.call(arguments), {"cse": True})
+
+
+def _pattern(name: str, sparsity: casadi.Sparsity) -> str:
+    """Return C for where a sparse result's entries go in a dense matrix, stored by rows."""
+    rows, columns = sparsity.get_triplet()
+    places = [row * sparsity.size2() + column for row, column in zip(rows, columns, strict=True)]
+    listed = "".join(f"{place}, " for place in places)
+    return f"#define {name.upper()} {len(places)}\nstatic const int {name}_at[] = {{{listed}0}};\n"

@@ -7,11 +7,11 @@ from pathlib import Path
 from tubular.case import Case
 from tubular.case.case import refusal
 from tubular.case.tube_case import wall_law_problem
-from tubular.case.tube_model import peclet_numbers
 from tubular.meshing.builtin import builtin_mesh, builtin_node_count
 from tubular.meshing.mesh import Mesh, Outline, TubeMesh
 from tubular.meshing.refinement import refine
 from tubular.meshing.user import user_mesh
+from tubular.model.chemistry import peclet_numbers
 
 MOST_UNKNOWNS = 50_000_000
 _LEAST_BYTES = 400

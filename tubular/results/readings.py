@@ -12,33 +12,25 @@ class Extreme(NamedTuple):
     place: float | None = None
 
 
-class Flows(NamedTuple):
-    """What crosses the reactor's boundary.
-
-    Attributes:
-        carried: The feed less the outflow: each species in mol/s, then Cp T in W.
-        heat: The heat from the jacket, in W.
-        volume: The flow of the feed, in m^3/s.
-    """
-
-    carried: Floats
-    heat: float
-    volume: float
-
-
 class Reading(NamedTuple):
     """The numbers that are watched at every step.
 
     Attributes:
-        held: The reactor's content: each species in mol, then Cp T in J.
+        held: The reactor's content, by the unknowns' names: each species in mol, and Cp T in J.
+        gains: The rates at which those enter from outside, less the rates at which they leave.
+        inflow: The flow of the feed, in m^3/s.
+        heat: The heat from the jacket, in W.
         deviation: The largest |T - T_target|, in K; 0 without a target.
-        effort: The mean distance of the jacket from its resting temperature, in K.
+        effort: The mean distance of the jacket from the target's, in K.
         unsettled: The distance from the target over the distance that counts as settled, where
             that does not depend on the start.
     """
 
-    held: Floats
-    flows: Flows
+    held: dict[str, float]
+    gains: dict[str, float]
+    volume: float
+    inflow: float
+    heat: float
     deviation: float
     jacket_range: tuple[float, float]
     hottest: Extreme
@@ -53,7 +45,7 @@ class Snapshot(NamedTuple):
         row: The columns of `history.csv`.
         fields: The values at this rank's nodes.
         profiles: The values at evenly spaced points along the axis.
-        lowest: The lowest value of each concentration, and then of the temperature.
+        lowest: The lowest value of the temperature, and of each concentration.
         warnings: What is doubtful about this state.
         saturated: The keys of the limits that the controller's inputs are at.
     """
@@ -62,6 +54,6 @@ class Snapshot(NamedTuple):
     fields: dict[str, Floats]
     profiles: dict[str, Floats]
     reading: Reading
-    lowest: list[Extreme]
+    lowest: dict[str, Extreme]
     warnings: list[str]
     saturated: list[str]

@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 from petsc4py import PETSc
 
 from tubular.solvers.continuation import Branch, Point
-from tubular.solvers.corrector import Family
+from tubular.solvers.corrector import Path
 from tubular.solvers.stability import rightmost_eigenvalues
+from tubular.solvers.system import System
 
 _LARGEST_STEP = 0.03
 _MOST_HALVINGS = 8
 
 
 @dataclass(frozen=True)
-class Station:
+class Equilibrium:
     """A point of the branch with its rightmost eigenvalues.
 
     Attributes:
@@ -39,35 +40,40 @@ class Station:
         return sum(value.real > 0 and value.imag != 0 for value in self.eigenvalues)
 
 
-def sweep_branch(family: Family, unknowns: PETSc.Vec, start: float) -> Iterator[Station]:
-    """Yield the stations from a state at the parameter 0 or 1 until the branch reaches either.
+def sweep_branch(
+    system: System, path: Path, unknowns: PETSc.Vec, start: float
+) -> Iterator[Equilibrium]:
+    """Yield the equilibria from a state at the parameter 0 or 1 until the branch reaches either.
 
     Raises:
         SolverError: If the branch cannot be followed further.
     """
-    with Branch(family, unknowns, start, bounds=(0.0, 1.0)) as branch:
-        survey = _Survey(family, branch)
-        stations = map(survey.station, branch.follow(_LARGEST_STEP))
-        yield (first := next(stations))
-        for earlier, later in itertools.pairwise(itertools.chain([first], stations)):
-            yield from survey.special_points(earlier, later)
+    with Branch(system, path, unknowns, start, bounds=(0.0, 1.0)) as branch:
+        finder = _Finder(system, path, branch)
+        equilibria = map(finder.equilibrium, branch.follow(_LARGEST_STEP))
+        yield (first := next(equilibria))
+        for earlier, later in itertools.pairwise(itertools.chain([first], equilibria)):
+            yield from finder.special_points(earlier, later)
             yield later
 
 
-class _Survey:
-    def __init__(self, family: Family, branch: Branch) -> None:
-        self._family, self._branch = family, branch
+class _Finder:
+    def __init__(self, system: System, path: Path, branch: Branch) -> None:
+        self._system = system
+        self._path = path
+        self._branch = branch
 
-    def station(self, point: Point) -> Station:
+    def equilibrium(self, point: Point) -> Equilibrium:
+        self._system.set(self._path.key, self._path.value(point.parameter))
         for count in (6, 24):
-            eigenvalues = rightmost_eigenvalues(
-                self._family(point.parameter), point.unknowns, count
-            )
+            eigenvalues = rightmost_eigenvalues(self._system, point.unknowns, count)
             if eigenvalues[-1].real < 0:
                 break
-        return Station(point, eigenvalues)
+        return Equilibrium(point, eigenvalues)
 
-    def special_points(self, first: Station, second: Station, depth: int = 0) -> Iterator[Station]:
+    def special_points(
+        self, first: Equilibrium, second: Equilibrium, depth: int = 0
+    ) -> Iterator[Equilibrium]:
         """Yield those between two neighbours, halving the step until it holds only one."""
         change = abs(second.growing - first.growing)
         turns = first.point.tangent.parameter * second.point.tangent.parameter < 0
@@ -76,16 +82,16 @@ class _Survey:
         if not turns and not change:
             return
         if not (plain_fold or plain_hopf) and depth < _MOST_HALVINGS:
-            middle = self.station(self._branch.halfway(first.point, second.point))
+            middle = self.equilibrium(self._branch.halfway(first.point, second.point))
             yield from self.special_points(first, middle, depth + 1)
             yield from self.special_points(middle, second, depth + 1)
         elif fold := self._branch.fold_between(first.point, second.point):
-            yield replace(self.station(fold), kind="fold")
+            yield replace(self.equilibrium(fold), kind="fold")
         elif plain_hopf:
             crossing = min(first.growing, second.growing)
 
             def growth(point: Point) -> float:
-                return self.station(point).eigenvalues[crossing].real
+                return self.equilibrium(point).eigenvalues[crossing].real
 
-            hopf = self.station(self._branch.locate(first.point, second.point, growth))
+            hopf = self.equilibrium(self._branch.locate(first.point, second.point, growth))
             yield replace(hopf, kind="hopf", frequency=abs(hopf.eigenvalues[crossing].imag))

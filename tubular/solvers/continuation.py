@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from petsc4py import PETSc
 
 from tubular.errors import SolverError
-from tubular.solvers.corrector import Corrector, Family, Position
+from tubular.solvers.corrector import Corrector, Path, Position
+from tubular.solvers.system import System
 
 _LARGEST_STATE_STEP = 0.04
 _UNBOUNDED = 1e3
@@ -39,17 +40,18 @@ class Point:
 
 
 class Branch:
-    """The steady states of a family that are connected to one of them. Use it in `with`."""
+    """The steady states along a path that are connected to one of them. Use it in `with`."""
 
     def __init__(
         self,
-        family: Family,
+        system: System,
+        path: Path,
         unknowns: PETSc.Vec,
         parameter: float,
         bounds: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
         self._bounds = bounds
-        self._corrector = Corrector(family, parameter)
+        self._corrector = Corrector(system, path)
         self._start = Position(unknowns, parameter)
 
     def __enter__(self) -> "Branch":

@@ -1,23 +1,41 @@
 """The corrector of pseudo-arclength continuation: SNES on the unknowns and a parameter."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from petsc4py import PETSc
 
 from tubular.interrupts import check_interrupt
-from tubular.solvers.linear import linear_solver
+from tubular.solvers.bordered import Bordered
+from tubular.solvers.linear import configure_linear_solver
 from tubular.solvers.newton import FULL_STEPS
 from tubular.solvers.options import apply_options, petsc_options
 from tubular.solvers.system import STEADY, System
 
-Family: TypeAlias = Callable[[float], System]
-"""Gives the system at a value of a parameter, which is scaled so that 1 is a large change."""
 
-_PARAMETER_STEP = 1e-6
+@dataclass(frozen=True)
+class Path:
+    """Takes a key from `start` to `end` as the continuation's parameter goes from 0 to 1."""
+
+    key: str
+    start: float
+    end: float
+    logarithmic: bool
+
+    def value(self, parameter: float) -> float:
+        """Return the key's value."""
+        if parameter == 1:
+            return self.end
+        if self.logarithmic:
+            return self.start * math.exp(min(parameter * math.log(self.end / self.start), 700.0))
+        return self.start + parameter * (self.end - self.start)
+
+    def derivative(self, parameter: float) -> float:
+        """Return d(value)/d(parameter)."""
+        if self.logarithmic:
+            return self.value(parameter) * math.log(self.end / self.start)
+        return self.end - self.start
 
 
 @dataclass(frozen=True)
@@ -47,97 +65,82 @@ class Position:
 class Corrector:
     """Finds the steady state on the plane through a guess that is normal to a direction.
 
-    The last rank holds the parameter as one more unknown. The bordered Jacobian is solved by
-    block elimination, for which this object serves PETSc as a preconditioner.
+    The parameter is one more unknown, and the plane's equation a border of the Jacobian.
     """
 
-    def __init__(self, family: Family, parameter: float) -> None:
-        self._family = family
-        system = family(parameter)
-        self._comm = comm = system.comm
-        self._matrix = system.create_matrix()
-        self._linear = linear_solver(system, self._matrix, 1e-6)
-        self._point, self._rate, self._response = (system.create_vector() for _ in range(3))
-        self._count = self._point.getLocalSize()
+    def __init__(self, system: System, path: Path) -> None:
+        self._system = system
+        self._path = path
+        self._point = system.create_vector()
+        self._rate = system.create_vector()
         self._guess = self._normal = Position(self._point, 0.0)
+        self._bordered = Bordered(system.create_matrix(), 1)
+        self._matrix = self._bordered.as_matrix()
+        self._joined, self._unit = self._matrix.createVecs()
+        self._join(Position(self._point * 0.0, 1.0), self._unit)
 
-        size = (self._count + (comm.rank == comm.size - 1), None)
-        self._joined = PETSc.Vec().createMPI(size, comm=comm)
-        self._solver = solver = PETSc.SNES().create(comm)
+        self._solver = solver = PETSc.SNES().create(system.comm)
         solver.setOptionsPrefix("arclength_")
         solver.setFunction(self._residual, self._joined.duplicate())
-        solver.setJacobian(
-            self._jacobian, PETSc.Mat().createConstantDiagonal((size, size), 1, comm)
-        )
+        solver.setJacobian(self._jacobian, self._matrix)
         solver.setTolerances(rtol=0.0, atol=1e-300, stol=1e-5, max_it=8)
         solver.setDivergenceTolerance(1e30)
-        solver.getKSP().setType("preonly")
-        solver.getKSP().getPC().setType("python")
-        solver.getKSP().getPC().setPythonContext(self)
+        configure_linear_solver(solver.getKSP(), system, self._matrix, 1e-4)
         with petsc_options({f"arclength_{name}": value for name, value in FULL_STEPS.items()}):
             apply_options(solver)
 
     def close(self) -> None:
-        """Free the solvers, which refer back to this object."""
-        for solver in (self._solver, self._linear, self._matrix):
-            solver.destroy()
+        """Free the solver, which refers back to this object."""
+        self._solver.destroy()
+        self._matrix.destroy()
 
     def correct(self, guess: Position, normal: Position) -> tuple[Position, Position] | None:
         """Return the state and the branch's unit tangent along `normal`, or None on failure."""
-        check_interrupt(self._comm)
-        self._guess, self._normal = guess, normal
+        check_interrupt(self._system.comm)
+        self._guess = guess
+        self._normal = normal
         self._join(guess, self._joined)
         self._solver.solve(None, self._joined)
         if self._solver.getConvergedReason() <= 0:
             return None
         found = self._split(self._joined)
         found = Position(found.unknowns.copy(), found.parameter)
+        linear = self._solver.getKSP()
         if self._solver.getIterationNumber() == 0:
-            self._linearise(found)
-        tangent = Position(-self._response, 1.0)
-        factor = math.copysign(1 / math.sqrt(tangent.dot(tangent)), tangent.dot(normal))
-        tangent.unknowns.scale(factor)
-        return (found, Position(tangent.unknowns, factor)) if math.isfinite(factor) else None
-
-    def apply(self, _: PETSc.PC, right_side: PETSc.Vec, result: PETSc.Vec) -> None:
-        """Solve with the bordered Jacobian."""
-        given = self._split(right_side)
-        self._linear.solve(given.unknowns, self._rate)
-        particular = self._normal.dot(Position(self._rate, 0.0))
-        pivot = -self._normal.dot(Position(self._response, -1.0))
-        change = (given.parameter - particular) / pivot if pivot else math.nan
-        self._rate.axpy(-change, self._response)
-        self._join(Position(self._rate, change), result)
+            self._jacobian(self._solver, self._joined)
+            linear.setOperators(self._matrix)
+        linear.solve(self._unit, self._joined)
+        tangent = self._split(self._joined)
+        length = math.sqrt(tangent.dot(tangent))
+        if not 0 < length < math.inf:
+            return None
+        return found, Position(tangent.unknowns / length, tangent.parameter / length)
 
     def _residual(self, _: PETSc.SNES, joined: PETSc.Vec, result: PETSc.Vec) -> None:
         point = self._split(joined)
         offset = self._normal.dot(point.moved(-1.0, self._guess))
         if math.isfinite(offset):
-            self._family(point.parameter).rate(STEADY, point.unknowns, self._rate)
+            self._system.set(self._path.key, self._path.value(point.parameter))
+            self._system.rate(STEADY, point.unknowns, self._rate)
         self._join(Position(self._rate, offset), result)
 
     def _jacobian(self, _: PETSc.SNES, joined: PETSc.Vec, *_matrices: PETSc.Mat) -> None:
-        self._linearise(self._split(joined))
-
-    def _linearise(self, point: Position) -> None:
-        """Factorise df/dx, and solve it for df/dp."""
-        # Towards the middle of a sweep, since the parameter may be impossible beyond its ends.
-        step = math.copysign(_PARAMETER_STEP, 0.5 - point.parameter)
-        self._family(point.parameter + step).rate(STEADY, point.unknowns, self._rate)
-        system = self._family(point.parameter)
-        system.rate(STEADY, point.unknowns, self._response)
-        self._rate.axpby(-1 / step, 1 / step, self._response)
-        system.jacobian(STEADY, point.unknowns, self._matrix)
-        self._linear.solve(self._rate, self._response)
+        system, path, normal = self._system, self._path, self._normal
+        point = self._split(joined)
+        system.set(path.key, path.value(point.parameter))
+        system.jacobian(STEADY, point.unknowns, self._bordered.inner)
+        by_key = system.by_parameter(path.key, STEADY, point.unknowns)
+        self._bordered.set_border(
+            columns=by_key.array_r[:, None] * path.derivative(point.parameter),
+            rows=normal.unknowns.array_r[None] / normal.unknowns.getSize(),
+            corner=np.array([[normal.parameter]]),
+        )
+        self._matrix.assemble()
 
     def _split(self, joined: PETSc.Vec) -> Position:
-        values = joined.array_r
-        self._point.setArray(values[: self._count])
-        parameter = float(values[self._count :].sum())
-        if self._comm.size > 1:
-            parameter = self._comm.bcast(parameter, self._comm.size - 1)
-        return Position(self._point, parameter)
+        unknowns, [parameter] = self._bordered.tail.split(joined)
+        self._point.setArray(unknowns)
+        return Position(self._point, float(parameter))
 
     def _join(self, position: Position, joined: PETSc.Vec) -> None:
-        values: np.ndarray = joined.array_w
-        values[: self._count], values[self._count :] = position.unknowns.array_r, position.parameter
+        self._bordered.tail.join(position.unknowns.array_r, np.array([position.parameter]), joined)

@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from tubular.arrays import Floats
-from tubular.solvers.low_rank import Woodbury
+from tubular.solvers.bordered import BlockElimination
 from tubular.solvers.options import apply_options
 from tubular.solvers.system import System
 
@@ -49,7 +49,7 @@ def configure_linear_solver(
         whole = matrix.getPythonContext()
         preconditioner.setType("python")
         preconditioner.setPythonContext(
-            Woodbury(whole, linear_solver(system, whole.sparse, accuracy / 100))
+            BlockElimination(whole, linear_solver(system, whole.inner, accuracy / 100))
         )
         return
     if is_iterative(system.dimension, size):

@@ -4,7 +4,7 @@ import math
 
 from petsc4py import PETSc
 
-from tubular.solvers.system import System
+from tubular.solvers.system import System, shifted_jacobian
 
 _Reason = PETSc.SNES.ConvergedReason
 _LARGEST_SHIFT_CHANGE = 0.25
@@ -14,7 +14,7 @@ _MOST_ITERATIONS = 6
 
 
 class ModifiedNewton:
-    """The callbacks of TS for F = dx/dt - f(t, x).
+    """The callbacks of TS for F = M dx/dt - f(t, x).
 
     A Jacobian, and so its factorisation, is kept for as long as Newton's method converges well
     with it. The iteration stops once its error is a small part of the step's tolerance.
@@ -46,6 +46,8 @@ class ModifiedNewton:
     def speed(self, time: float, unknowns: PETSc.Vec) -> float:
         """Return how fast the unknowns change, in tolerances per second."""
         self._system.rate(time, unknowns, self._work)
+        if self._system.mass is not None:
+            self._work *= self._system.mass
         self._allow_errors_of(unknowns)
         return self._in_tolerances(self._work)
 
@@ -54,7 +56,8 @@ class ModifiedNewton:
     ) -> None:
         """Write F."""
         self._system.rate(min(time, self.latest_time), unknowns, result)
-        result.aypx(-1.0, rate)
+        mass = self._system.mass
+        result.aypx(-1.0, rate if mass is None else rate * mass)
 
     def jacobian(
         self,
@@ -66,14 +69,12 @@ class ModifiedNewton:
         operator: PETSc.Mat,
         matrix: PETSc.Mat,
     ) -> None:
-        """Write shift I - df/dx, unless the matrix is still close enough to it."""
+        """Write shift M - df/dx, unless the matrix is still close enough to it."""
         if self._reusing and self._shift is not None:
             self._shift_change = abs(shift / self._shift - 1)
             if self._shift_change <= _LARGEST_SHIFT_CHANGE:
                 return
-        self._system.jacobian(min(time, self.latest_time), unknowns, matrix)
-        matrix.scale(-1.0)
-        matrix.shift(shift)
+        shifted_jacobian(self._system, min(time, self.latest_time), unknowns, shift, matrix)
         if operator != matrix:
             operator.assemble()
         self._shift, self._shift_change = shift, 0.0

@@ -11,7 +11,7 @@ from tubular.errors import SolverError
 from tubular.interrupts import check_interrupt
 from tubular.solvers.linear import linear_solver
 from tubular.solvers.options import apply_options
-from tubular.solvers.system import STEADY, System
+from tubular.solvers.system import STEADY, System, shifted_jacobian
 
 _LARGEST_DENSE = 120
 _RUNG_RATIO = 8.0
@@ -31,14 +31,14 @@ def rightmost_eigenvalues(system: System, unknowns: PETSc.Vec, count: int = 6) -
     jacobian = system.create_matrix()
     system.jacobian(STEADY, unknowns, jacobian)
     if unknowns.getSize() <= _LARGEST_DENSE:
-        found = [complex(value) for value in np.linalg.eigvals(dense(jacobian))]
+        found = [complex(value) for value in np.linalg.eigvals(reduced(system, dense(jacobian)))]
     else:
         rung = 1 / system.time_scale
         transform = _Transform(system, unknowns, 0.0, rung)
         found = transform.dominant(count + 2, restarts=50)
         transform.close()
         covered = max((abs(value - rung) - rung for value in found), default=0.0)
-        fastest = _fastest_local_rate(jacobian, unknowns)
+        fastest = _fastest_local_rate(system, jacobian)
         while rung < fastest * math.sqrt(_RUNG_RATIO):
             line = min(max((value.real for value in found), default=0.0), 0.0)
             transform = _Transform(system, unknowns, line, rung, cayley=True)
@@ -75,14 +75,13 @@ class _Transform:
         self._pole, self._width, self._cayley = line + width, width, cayley
         self.unconverged: list[complex] = []
         self._matrix = system.create_matrix()
-        system.jacobian(STEADY, unknowns, self._matrix)
-        self._matrix.scale(-1.0)
-        self._matrix.shift(self._pole)
+        self._mass = system.mass
+        shifted_jacobian(system, STEADY, unknowns, self._pole, self._matrix)
         self._linear = linear_solver(system, self._matrix, 1e-10)
 
     def mult(self, _: PETSc.Mat, vector: PETSc.Vec, result: PETSc.Vec) -> None:
         """Apply the operator, for PETSc."""
-        self._linear.solve(vector, result)
+        self._linear.solve(vector if self._mass is None else vector * self._mass, result)
         result.axpby(float(self._cayley), -2 * self._width, vector)
 
     def dominant(self, count: int, restarts: int) -> list[complex]:
@@ -129,12 +128,25 @@ def dense(matrix: PETSc.Mat) -> Floats:
     return np.vstack(matrix.comm.tompi4py().allgather(np.column_stack(columns)))
 
 
-def _fastest_local_rate(jacobian: PETSc.Mat, unknowns: PETSc.Vec) -> float:
+def gathered(vector: PETSc.Vec) -> Floats:
+    """Return the whole of a small vector, on every rank."""
+    return np.concatenate(vector.comm.tompi4py().allgather(vector.array_r))
+
+
+def reduced(system: System, matrix: Floats) -> Floats:
+    """Return a dense Jacobian with the constraints eliminated. It may have a further border."""
+    if system.mass is None:
+        return matrix
+    bound = np.flatnonzero(gathered(system.mass) == 0)
+    whole = matrix - matrix[:, bound] @ np.linalg.solve(matrix[np.ix_(bound, bound)], matrix[bound])
+    return np.delete(np.delete(whole, bound, axis=0), bound, axis=1)
+
+
+def _fastest_local_rate(system: System, jacobian: PETSc.Mat) -> float:
     """Return the size of J on uniform changes, which dispersion and conduction leave alone."""
-    uniform, response, width = unknowns.duplicate(), unknowns.duplicate(), unknowns.getBlockSize()
+    response = system.create_vector()
     total = 0.0
-    for component in range(width):
-        uniform.array_w.reshape(-1, width)[:] = np.arange(width) == component
+    for uniform in system.uniform_changes():
         jacobian.mult(uniform, response)
         total += float(response.norm(PETSc.NormType.INFINITY))
     return total

@@ -8,25 +8,21 @@ from typing import NamedTuple, Protocol
 from petsc4py import PETSc
 
 from tubular.errors import SolverError
+from tubular.model.plant import RATE_FACTOR
 from tubular.solvers.continuation import Branch, BranchError, Point
+from tubular.solvers.corrector import Path
 from tubular.solvers.newton import solve_steady
 from tubular.solvers.system import STEADY, System
 
 _FIRST_CHANGE = 1e-3
-_SURE_ACTIVITY, _LAST_ACTIVITY = 10.0, 1e10
+_SURE_FACTOR, _LAST_FACTOR = 10.0, 1e10
 _LARGEST_STEP = 2.0
 _SAME_STATE = 1e-7
+_HASTENING = Path(RATE_FACTOR, 1.0, math.e, logarithmic=True)
 
 
 class ReactingSystem(System, Protocol):
-    """A system whose reactions can be slowed and hastened together."""
-
-    @property
-    def has_reactions(self) -> bool:
-        """Whether there is any reaction."""
-
-    def with_activity(self, activity: float) -> "ReactingSystem":
-        """Multiply the rates of all reactions by `activity`, from now on."""
+    """A system whose parameter `RATE_FACTOR` multiplies the rates of all reactions."""
 
     def is_resolved(self, unknowns: PETSc.Vec) -> bool:
         """Say whether the state is a fair picture of the reactor, and no artefact of a mesh."""
@@ -49,19 +45,17 @@ def search_steady_states(system: ReactingSystem, guess: PETSc.Vec) -> Search:
         SolverError: If there is no steady state even with no reaction.
     """
     start = guess.copy()
-    if not solve_steady(system.with_activity(0.0), start):
-        system.with_activity(1.0)
+    system.set(RATE_FACTOR, 0.0)
+    solved = solve_steady(system, start)
+    system.set(RATE_FACTOR, 1.0)
+    if not solved:
         raise SolverError("Newton's method finds no steady state even with the reactions off")
-    if not system.with_activity(1.0).has_reactions:
+    if system.by_parameter(RATE_FACTOR, STEADY, start).norm() == 0:
         return Search([start], None)
-    first = _first_activity(system, start)
-
-    def family(logarithm: float) -> System:
-        return system.with_activity(math.exp(min(logarithm, 700.0)))
-
+    first = _first_factor(system, start)
     guesses: list[PETSc.Vec] = []
     reached, returning, reason = first, False, ""
-    with Branch(family, start, math.log(first)) as branch:
+    with Branch(system, _HASTENING, start, math.log(first)) as branch:
         try:
             for earlier, later in itertools.pairwise(branch.follow(_LARGEST_STEP)):
                 guesses += [point.unknowns for point in _crossings(branch, earlier, later)]
@@ -69,14 +63,14 @@ def search_steady_states(system: ReactingSystem, guess: PETSc.Vec) -> Search:
                 # Beyond a front that the mesh cannot resolve, the branch's folds are artefacts.
                 if guesses and not system.is_resolved(later.unknowns):
                     reason = "the mesh does not resolve the reaction front there"
-                if reason or reached > _LAST_ACTIVITY:
+                if reason or reached > _LAST_FACTOR:
                     break
         except BranchError as error:
             reason = str(error)
-    system.with_activity(1.0)
+    system.set(RATE_FACTOR, 1.0)
     shortfall = f"the search ended at {reached:.3g} times the reaction rates: {reason}"
     return Search(
-        polish(system, guesses), shortfall if returning or reached < _SURE_ACTIVITY else None
+        polish(system, guesses), shortfall if returning or reached < _SURE_FACTOR else None
     )
 
 
@@ -91,10 +85,10 @@ def polish(system: System, guesses: list[PETSc.Vec]) -> list[PETSc.Vec]:
     return states
 
 
-def _first_activity(system: ReactingSystem, start: PETSc.Vec) -> float:
-    """Return an activity at which the reactions change the state only a little."""
+def _first_factor(system: ReactingSystem, start: PETSc.Vec) -> float:
+    """Return a factor on the rates at which the reactions change the state only a little."""
     rate = start.duplicate()
-    system.with_activity(1.0).rate(STEADY, start, rate)
+    system.rate(STEADY, start, rate)
     change = float(rate.norm(PETSc.NormType.INFINITY)) * system.time_scale
     if not math.isfinite(change):
         raise SolverError("a reaction rate is not finite; check its constants and their units")

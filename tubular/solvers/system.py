@@ -1,7 +1,7 @@
 """What the solvers need to know of a reactor."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import Protocol
 
 from mpi4py import MPI
@@ -12,30 +12,26 @@ STEADY = -math.inf
 
 
 class System(Protocol):
-    """The equations dx/dt = f(t, x), with unknowns scaled to order one.
+    """M dx/dt = f(t, x, p), with unknowns scaled to order one. All methods are collective.
 
-    The unknowns come in one block per node. All methods are collective.
+    Attributes:
+        dimension: That of the mesh, which decides what a factorisation costs.
+        time_scale: The time over which the slowest part of the state responds, roughly, in s.
+        breakpoints: The times at which f has a step or a kink, in order. At a step, f is that
+            after it.
+        is_smooth: Whether, between breakpoints, f is free of the time and has no kinks.
+        mass: The diagonal of M, or None if it is the identity.
     """
 
-    @property
-    def comm(self) -> MPI.Comm:
-        """The ranks that share the unknowns."""
+    comm: MPI.Comm
+    dimension: int
+    time_scale: float
+    breakpoints: list[float]
+    is_smooth: bool
+    mass: PETSc.Vec | None
 
-    @property
-    def dimension(self) -> int:
-        """The dimension of the mesh, which decides what a factorisation costs."""
-
-    @property
-    def time_scale(self) -> float:
-        """The time over which the slowest part of the state responds, roughly, in s."""
-
-    @property
-    def breakpoints(self) -> Sequence[float]:
-        """The times at which f has a step or a kink, in order. At a step, f is that after it."""
-
-    @property
-    def is_smooth(self) -> bool:
-        """Whether, between breakpoints, f is free of the time and has no kinks."""
+    def set(self, key: str, value: float) -> None:
+        """Change a parameter."""
 
     def create_vector(self) -> PETSc.Vec:
         """Return a vector of the unknowns' size."""
@@ -43,8 +39,26 @@ class System(Protocol):
     def create_matrix(self) -> PETSc.Mat:
         """Return a matrix with room for the Jacobian."""
 
+    def uniform_changes(self) -> Iterator[PETSc.Vec]:
+        """Yield, for each unknown's name, the vector that is 1 wherever it is that unknown."""
+
     def rate(self, time: float, unknowns: PETSc.Vec, result: PETSc.Vec) -> None:
         """Write f."""
 
     def jacobian(self, time: float, unknowns: PETSc.Vec, result: PETSc.Mat) -> None:
         """Write df/dx."""
+
+    def by_parameter(self, key: str, time: float, unknowns: PETSc.Vec) -> PETSc.Vec:
+        """Return df/dp."""
+
+
+def shifted_jacobian(
+    system: System, time: float, unknowns: PETSc.Vec, shift: float, result: PETSc.Mat
+) -> None:
+    """Write shift M - df/dx."""
+    system.jacobian(time, unknowns, result)
+    result.scale(-1.0)
+    if system.mass is None:
+        result.shift(shift)
+    else:
+        result.setDiagonal(system.mass * shift, PETSc.InsertMode.ADD)

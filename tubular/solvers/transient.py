@@ -14,6 +14,7 @@ from tubular.arrays import Floats
 from tubular.errors import SolverError
 from tubular.solvers.linear import configure_linear_solver
 from tubular.solvers.modified_newton import ModifiedNewton
+from tubular.solvers.newton import meet_constraints
 from tubular.solvers.options import apply_options, petsc_options, petsc_reason
 from tubular.solvers.polynomials import lagrange_weights
 from tubular.solvers.system import System
@@ -46,7 +47,7 @@ _ROSENBROCK = _Method(
 _COMMON_OPTIONS = {"ts_adapt_safety": 0.8, "snes_linesearch_type": "none"}
 
 
-class Patience(NamedTuple):
+class StallTest(NamedTuple):
     """A run has stalled when so many `steps` add less than this `share` to the time gone by."""
 
     steps: int = 20_000
@@ -92,26 +93,25 @@ class Integrator:
 
     Args:
         tolerance: The relative error wanted of the result.
-        absolute_tolerances: The error that does not matter, for each unknown of a node.
+        absolute: The error that does not matter, in each unknown.
     """
 
     def __init__(
         self,
         system: System,
         tolerance: float,
-        absolute_tolerances: Sequence[float],
-        patience: Patience,
+        absolute: PETSc.Vec,
+        stall_test: StallTest,
     ) -> None:
-        self._patience = patience
+        self._stall_test = stall_test
         self.steps = 0
         self._breakpoints = system.breakpoints
-        absolute = system.create_vector()
+        self._system = system
         small = system.dimension <= 1 and absolute.getSize() <= _LARGEST_FOR_ROSENBROCK
         chosen = PETSc.Options().hasName("ts_type")
         method = _ROSENBROCK if system.is_smooth and small and not chosen else _BDF
         relative = max(tolerance * method.share, _FINEST_TOLERANCE)
-        absolute.array_w.reshape(-1, len(absolute_tolerances))[:] = absolute_tolerances
-        absolute.scale(relative / tolerance)
+        absolute = absolute * (relative / tolerance)
         self._newton = ModifiedNewton(system, relative, absolute)
 
         matrix = system.create_matrix()
@@ -157,6 +157,8 @@ class Integrator:
                 history = self._restart(unknowns, stop)
 
     def _restart(self, unknowns: PETSc.Vec, time: float) -> deque[tuple[float, Floats]]:
+        if not meet_constraints(self._system, time, unknowns):
+            raise IntegrationError("the constraints cannot be met", time)
         self._stepper.setTime(time)
         speed = self._newton.speed(time, unknowns)
         step = min(self._first_step, _FIRST_CHANGE / speed) if speed > 0 else self._first_step
@@ -184,11 +186,10 @@ class Integrator:
             history.append((time, unknowns.array_r.copy()))
             times, states = zip(*history, strict=True)
             yield Step(times, states, min(time, self._newton.latest_time))
-            if taken % self._patience.steps == 0:
-                if time - milestone < self._patience.share * (time - start):
-                    reason = (
-                        f"{self._patience.steps} steps advanced it by only {time - milestone:.2g} s"
-                    )
+            if taken % self._stall_test.steps == 0:
+                if time - milestone < self._stall_test.share * (time - start):
+                    steps = self._stall_test.steps
+                    reason = f"{steps} steps advanced it by only {time - milestone:.2g} s"
                     raise IntegrationError(reason, time)
                 milestone = time
         if time != stop:

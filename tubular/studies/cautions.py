@@ -5,18 +5,21 @@ from collections.abc import Iterator
 from petsc4py import PETSc
 
 from tubular.case.case import BaseCase
-from tubular.case.model import absolute_tolerances, concentration_scales, tolerance
+from tubular.model.scales import absolute_tolerances, concentration_scales, tolerance
+from tubular.reactors.reactor import Reactor
 from tubular.results.readings import Snapshot
-from tubular.results.watch import Record, Watch
-from tubular.studies.reactor import Reactor
+from tubular.results.statistics import Record, RunStatistics
 
 
-def bound_warnings(case: BaseCase, watch: Watch, *, timed: bool = True) -> Iterator[str]:
+def bound_warnings(
+    case: BaseCase, statistics: RunStatistics, *, timed: bool = True
+) -> Iterator[str]:
     """Yield a warning for each quantity that fell below zero by more than the tolerance."""
 
     def place(record: Record) -> str:
         parts = [f"x = {record.place:.4g} m"] if record.place is not None else []
-        parts += [f"t = {record.time:.4g} s"] * timed
+        if timed:
+            parts.append(f"t = {record.time:.4g} s")
         return "at " + (", ".join(parts) or "a steady state")
 
     allowed = absolute_tolerances(case) + tolerance(case) * concentration_scales(case)
@@ -24,21 +27,22 @@ def bound_warnings(case: BaseCase, watch: Watch, *, timed: bool = True) -> Itera
         "The mesh does not resolve a steep front: raise mesh.cells, or "
         + 'set mesh.stabilisation = "upwind".'
     )
-    if watch.lowest[-1].place is None:
+    if statistics.lowest["T"].place is None:
         cure = "Tighten time.tolerance and time.absolute_tolerance."
-    for name, limit, record in zip(case.species, allowed, watch.lowest, strict=False):
+    for name, limit in zip(case.species, allowed, strict=True):
+        record = statistics.lowest[f"c_{name}"]
         if record.value < -limit:
             fall = f"is negative, down to {record.value:.3g} mol/m^3 {place(record)}"
             yield f"The concentration of {name} {fall}. {cure}"
-    if (coldest := watch.lowest[-1]).value <= 0:
+    if (coldest := statistics.lowest["T"]).value <= 0:
         yield f"The temperature is negative, down to {coldest.value:.4g} K {place(coldest)}. {cure}"
-    if (lowest := watch.jacket_range[0]) <= 0 and case.jacket:
+    if (lowest := statistics.jacket_range[0]) <= 0 and case.jacket:
         yield f"The law asks for a negative jacket temperature, {lowest:.4g} K. Set jacket.limits."
 
 
-def control_warnings(watch: Watch, last: Snapshot) -> Iterator[str]:
+def control_warnings(statistics: RunStatistics, last: Snapshot) -> Iterator[str]:
     """Yield a warning if the run ends away from its target with an input at a limit."""
-    if last.saturated and watch.settling_time is None:
+    if last.saturated and statistics.settling_time is None:
         yield (
             f"The run ends {last.reading.deviation:.3g} K from its target with a saturated input. "
             f"Widen {' and '.join(last.saturated)}, start nearer to the target, or run for longer."

@@ -1,13 +1,12 @@
 """The verb `check`: the numbers that say what kind of reactor a case describes."""
 
 from tubular.case import Case
-from tubular.case.doubts import doubts
-from tubular.case.model import feed_heat_capacity, reaction_numbers
-from tubular.case.tube_model import peclet_numbers
 from tubular.errors import log_warnings
 from tubular.meshing.mesh import TubeMesh
 from tubular.meshing.plan import plan_mesh
 from tubular.meshing.survey import wall_per_volume
+from tubular.model.chemistry import feed_heat_capacity, peclet_numbers, reaction_numbers
+from tubular.model.doubts import doubts
 
 _FACETING = 0.05
 

@@ -10,10 +10,9 @@ from mpi4py import MPI
 from tubular.case import Case
 from tubular.case.case import refusal
 from tubular.case.messages import suggestion
-from tubular.case.model import tolerance
 from tubular.errors import InputError
-from tubular.fem.grid import node_grid
 from tubular.meshing.plan import check_size
+from tubular.model.scales import tolerance
 from tubular.parallel import total_memory
 from tubular.paths import Folder
 from tubular.results.profiles import profile_table
@@ -23,7 +22,7 @@ from tubular.results.tables import Table
 from tubular.studies.extrapolation import extrapolate, observed_order
 from tubular.studies.levels import Level, LevelSolver
 from tubular.studies.operating_points import describe
-from tubular.studies.refinements import REFINEMENTS, Ladder, expected_orders
+from tubular.studies.refinements import REFINEMENTS, Refinement, expected_orders
 from tubular.studies.session import session
 from tubular.studies.verbs import draw_report
 
@@ -66,8 +65,8 @@ def converge(
     if transient and case.time is None:
         raise refusal(case, "time", "a transient study needs this table; add [time] with `end`")
     with session("converge", case, output, report and draw_report, petsc_options, comm) as recorder:
-        solver = LevelSolver(recorder, transient=transient)
-        mesh = solver.model(case, 0).mesh
+        solver = LevelSolver(case, recorder, transient=transient)
+        mesh = solver.mesh(case, 0)
         count = levels or (4 if mesh.shape.dimension == 1 else 3)
         if refine == "cells":
             check_size(
@@ -75,13 +74,13 @@ def converge(
                 mesh.graph.total * 2 ** (count * mesh.shape.dimension - 1),
                 total_memory(mesh.comm),
             )
-        ladder = REFINEMENTS[refine](case, count, solver, transient)
-        _judge(ladder, refine, recorder)
-        finest = ladder.levels[-1]
+        study = REFINEMENTS[refine](case, count, solver, transient)
+        _judge(study, refine, recorder)
+        finest = study.levels[-1]
         recorder.note({"refine": refine, "transient": transient})
         describe(finest.tube, recorder)
         with recorder.timed("output"):
-            recorder.begin(node_grid(finest.tube.mesh), finest.snapshot, 1)
+            recorder.begin(finest.tube.grid(), finest.snapshot, 1)
             recorder.record(case.time.end if transient and case.time else 0.0, finest.snapshot)
         recorder.tabulate("profile", profile_table(case, finest.snapshot.profiles))
         for warning in finest.warnings:
@@ -89,34 +88,34 @@ def converge(
     return recorder.result(case)
 
 
-def _judge(ladder: Ladder, refine: str, recorder: Recorder) -> None:
+def _judge(study: Refinement, refine: str, recorder: Recorder) -> None:
     """Put the errors, the orders and the extrapolated values into the results."""
-    levels, finest = ladder.levels, ladder.levels[-1]
-    rows = [_row(*pair) for pair in zip(levels, ladder.references, strict=True)]
-    noise = max(_ROUND_OFF, 2 * ladder.time_error)
+    levels, finest = study.levels, study.levels[-1]
+    rows = [_row(*pair) for pair in zip(levels, study.references, strict=True)]
+    noise = max(_ROUND_OFF, 2 * study.time_error)
     for (coarse, earlier), (fine, row) in itertools.pairwise(zip(levels, rows, strict=True)):
-        refinement = ladder.refinement(coarse, fine)
+        refinement = study.refinement(coarse, fine)
         for name, scale in fine.scales.items():
             if row["errors"][name]["l2"] > noise * scale:
                 row["orders"][name] = {
                     norm: observed_order(earlier["errors"][name][norm], error, refinement)
                     for norm, error in row["errors"][name].items()
                 }
-    best = _quantities(ladder.references[-1])
+    best = _quantities(study.references[-1])
     sizes = {f"{name}_outlet": scale for name, scale in finest.scales.items()}
     extrapolated = {
         name: extrapolate(
             [row[name] for row in rows],
             value,
-            ladder.formal_ratio,
+            study.formal_ratio,
             10 * noise * sizes.get(name, abs(value)),
         )
         for name, value in best.items()
     }
-    recorder.note({"levels": rows, "time_error": ladder.time_error, "extrapolated": extrapolated})
+    recorder.note({"levels": rows, "time_error": study.time_error, "extrapolated": extrapolated})
     if refine == "cells":
         recorder.note({"expected_orders": expected_orders(finest.tube.mesh.plan)})
-    doubts = list(_doubts(ladder, rows[-1], refine))
+    doubts = list(_doubts(study, rows[-1], refine))
     recorder.note({"asymptotic": not doubts})
     recorder.tabulate("convergence", _table(rows))
     for doubt in doubts:
@@ -133,7 +132,7 @@ def _row(level: Level, reference: Level) -> dict[str, Any]:
     return {
         "cells": tube.mesh.cell_count,
         "degree": tube.mesh.plan.degree,
-        "unknowns": tube.mesh.graph.total * tube.width,
+        "unknowns": tube.size,
         **({"steps": level.steps, "tolerance": tolerance(tube.case)} if level.steps else {}),
         **_quantities(level),
         "errors": level.errors(reference),
@@ -141,11 +140,11 @@ def _row(level: Level, reference: Level) -> dict[str, Any]:
     }
 
 
-def _doubts(ladder: Ladder, last: dict[str, Any], refine: str) -> Iterator[str]:
-    finest = ladder.levels[-1]
+def _doubts(study: Refinement, last: dict[str, Any], refine: str) -> Iterator[str]:
+    finest = study.levels[-1]
     orders = {name: each for name, each in last["orders"].items() if each["l2"] is not None}
-    if not orders or finest.relative_size(last["errors"]) < 5 * ladder.time_error:
-        floor = "the error of the time stepping" if ladder.time_error else "round-off"
+    if not orders or finest.relative_size(last["errors"]) < 5 * study.time_error:
+        floor = "the error of the time stepping" if study.time_error else "round-off"
         yield (
             f"The finest level's errors are down to {floor}, so its orders say nothing. The result "
             "is converged; to see the orders, start from fewer cells or a lower degree."

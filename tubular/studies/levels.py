@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import cast
 
 from tubular.case import Case
+from tubular.fem.discretisation import Discretisation
 from tubular.fem.transfer import transfer
-from tubular.fem.tube import Tube
+from tubular.reactors.tube import Tube
 from tubular.results.readings import Snapshot
 from tubular.results.recorder import Recorder
 from tubular.solvers.system import STEADY
-from tubular.studies.operating_points import SteadyStates
 from tubular.studies.transient import Transient
-from tubular.studies.tube_model import TubeModel
+from tubular.studies.tube_states import TubeStates
 
 Errors = dict[str, dict[str, float]]
 """The norms "l2" and "h1" of each field's error."""
@@ -29,9 +29,8 @@ class Level:
     @property
     def scales(self) -> dict[str, float]:
         """The typical size of each field that is solved for."""
-        names = [f"c_{name}" for name in self.tube.case.species]
-        species = dict(zip(names, self.tube.scaling.scales, strict=False))
-        return {"T": self.tube.feed.temperature, **species}
+        species = {name: self.tube.unknowns[name].scale for name in self.tube.species}
+        return {"T": self.tube.case.first_feed().temperature, **species}
 
     def errors(self, better: "Level") -> Errors:
         """Return the norms of the differences from a better solution, taken on its mesh."""
@@ -51,30 +50,30 @@ class Level:
 class LevelSolver:
     """Solves level after level. Each steady state is polished from the level before."""
 
-    def __init__(self, recorder: Recorder, *, transient: bool) -> None:
-        self._recorder, self._transient = recorder, transient
-        self._states = SteadyStates(recorder)
-        self._models: dict[tuple[str, int], TubeModel] = {}
+    def __init__(self, case: Case, recorder: Recorder, *, transient: bool) -> None:
+        self._recorder = recorder
+        self._transient = transient
+        self._states = TubeStates(case, recorder)
+        self._meshes = {(case.mesh.model_dump_json(), 0): self._states.mesh}
 
-    def model(self, case: Case, halvings: int) -> TubeModel:
-        """Return the case's model with its cells halved so often."""
+    def mesh(self, case: Case, halvings: int) -> Discretisation:
+        """Return the case's mesh with its cells halved so often."""
         key = case.mesh.model_dump_json(), halvings
-        if key not in self._models:
-            self._models[key] = TubeModel(case, self._recorder.comm, halvings)
-        return self._models[key]
+        if key not in self._meshes:
+            self._meshes[key] = Discretisation(case, self._recorder.comm, halvings)
+        return self._meshes[key]
 
     def solve(self, case: Case, halvings: int) -> Level:
         """Return the case's final state, or its steady state: with a controller, its target."""
-        model = self.model(case, halvings)
+        self._states.mesh = self.mesh(case, halvings)
         if not self._transient or case.time is None:
-            reactor, unknowns = self._states.pick_target(model, case)
-            tube = cast(Tube, reactor)
-            snapshot = model.observer(tube).snapshot(STEADY, unknowns)
-            return Level(tube, snapshot, 0, snapshot.warnings)
-        tube = model.closed_loop(case, self._states, None)
-        start = self._states.start(model, case)
+            reactor, unknowns = self._states.pick_target(case)
+            snapshot = reactor.snapshot(STEADY, unknowns)
+            return Level(cast(Tube, reactor), snapshot, 0, snapshot.warnings)
+        tube = self._states.closed_loop(case, None)
+        start = self._states.start(case)
         aside = Recorder("run", None, tube.comm, quiet=True)
         ends = case.time.model_copy(update={"output_interval": case.time.end})
         with self._recorder.timed("transient"):
-            snapshot = Transient(tube, model.observer(tube), start, ends, aside).run()
+            snapshot = Transient(tube, start, ends, aside).run()
         return Level(tube, snapshot, aside.result(case).summary["steps"], aside.warnings)

@@ -1,23 +1,18 @@
 """Finds a case's steady states, and picks one as a start or a target."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from typing import Any
 
 from petsc4py import PETSc
 
 from tubular.case.case import BaseCase, refusal, steady_variant
+from tubular.control.own_law import Law
 from tubular.errors import SolverError
+from tubular.reactors.reactor import Reactor, Target
 from tubular.results.recorder import Recorder
-from tubular.solvers.steady import polish
-from tubular.studies.reactor import Model, Reactor
+from tubular.solvers.steady import Search, polish
 from tubular.thermo.state import State
-
-
-class OperatingPoint(NamedTuple):
-    """A steady state, and its outlet temperature, in K."""
-
-    outlet_temperature: float
-    unknowns: PETSc.Vec
 
 
 def describe(reactor: Reactor, recorder: Recorder) -> None:
@@ -27,81 +22,102 @@ def describe(reactor: Reactor, recorder: Recorder) -> None:
         recorder.warn(warning)
 
 
-def operating_points(model: Model, reactor: Reactor, recorder: Recorder) -> list[OperatingPoint]:
-    """Return the open-loop steady states, coldest outlet first.
-
-    Raises:
-        SolverError: If none is found.
-    """
-    describe(reactor, recorder)
-    with recorder.timed("steady"):
-        states, shortfall = model.search(reactor)
-    if not states:
-        front = "A front that is thinner than the cells does this: raise mesh.cells. "
-        raise SolverError(
-            f"No steady state was found: {shortfall or 'the branch from no reaction has none'}. "
-            f"{front * (reactor.dimension > 0)}See with `check` that the rates are as meant."
-        )
-    if shortfall:
-        recorder.warn(f"There may be more steady states, since {shortfall}.")
-    points = [OperatingPoint(reactor.outlet_temperature(state), state) for state in states]
-    return sorted(points, key=lambda point: point.outlet_temperature)
+def nearest(reactor: Reactor, states: list[PETSc.Vec]) -> PETSc.Vec:
+    """Return the state whose outlet is nearest to `steady.near`, or else the coldest."""
+    near = reactor.case.steady.near or 0.0
+    return min(states, key=lambda state: abs(reactor.outlet_temperature(state) - near))
 
 
-def nearest(points: list[OperatingPoint], near: float | None) -> OperatingPoint:
-    """Return the point whose outlet is nearest to a temperature, or else the coldest."""
-    return min(points, key=lambda point: abs(point.outlet_temperature - (near or 0.0)))
-
-
-class SteadyStates:
-    """Finds the steady states that a case's `{changes}` tables ask for.
+class SteadyStates(ABC):
+    """Makes one study's reactors, and finds the states that a case's `{changes}` tables ask for.
 
     A state that has been found on one mesh is polished on the next, not sought again.
     """
 
     def __init__(self, recorder: Recorder) -> None:
-        self._recorder = recorder
+        self.recorder = recorder
         self._known: dict[str, tuple[Reactor, PETSc.Vec]] = {}
 
-    def start(self, model: Model, case: BaseCase) -> State:
+    @abstractmethod
+    def open_loop(self, case: Any, varied: Collection[str] = ()) -> Reactor:
+        """Return a variant of the study's case with no controller."""
+
+    @abstractmethod
+    def closed_loop(self, case: Any, law: Law | None) -> Reactor:
+        """Return the case with its target and its controller, or with `law` in place of that."""
+
+    @abstractmethod
+    def search(self, reactor: Any) -> Search:
+        """Return a reactor's steady states."""
+
+    def carry(self, source: Any, unknowns: PETSc.Vec, to: Any) -> PETSc.Vec:
+        """Return one reactor's state as the unknowns of another."""
+        return to.vector(source.state(unknowns))
+
+    def all_of(self, reactor: Reactor) -> list[PETSc.Vec]:
+        """Return the open-loop steady states, coldest outlet first.
+
+        Raises:
+            SolverError: If none is found.
+        """
+        describe(reactor, self.recorder)
+        with self.recorder.timed("steady"):
+            states, shortfall = self.search(reactor)
+        if not states:
+            advice = "See with `check` that the rates are as meant."
+            if reactor.dimension:
+                advice = f"A front thinner than the cells does this: raise mesh.cells. {advice}"
+            reason = shortfall or "the branch from no reaction has none"
+            raise SolverError(f"No steady state was found: {reason}. {advice}")
+        if shortfall:
+            self.recorder.warn(f"There may be more steady states, since {shortfall}.")
+        return sorted(states, key=reactor.outlet_temperature)
+
+    def start(self, case: BaseCase) -> State:
         """Return the state in which a run starts."""
         if case.initial.steady is None:
             return case.initial_state()
-        reactor, unknowns = self.pick(model, case, "initial.steady", case.initial.steady)
+        reactor, unknowns = self.pick(case, "initial.steady", case.initial.steady)
         return reactor.state(unknowns)
 
-    def pick_target(self, model: Model, case: BaseCase) -> tuple[Reactor, PETSc.Vec]:
+    def target(self, case: Any) -> Target:
         """Return the case's target, or with no `control` table its own steady state."""
+        reactor, unknowns = self.pick_target(case)
+        return Target(reactor.state(unknowns), {})
+
+    def pick_target(self, case: BaseCase) -> tuple[Reactor, PETSc.Vec]:
+        """Return the open-loop reactor of the case's target, and that state."""
         if case.control:
-            return self.pick(model, case, "control.target", case.control.target)
-        return self.pick(model, case, "", {})
+            return self.pick(case, "control.target", case.control.target)
+        return self.pick(case, "", {})
 
     def pick(
-        self, model: Model, case: BaseCase, key: str, changes: Mapping[str, Any]
+        self, case: BaseCase, key: str, changes: Mapping[str, Any]
     ) -> tuple[Reactor, PETSc.Vec]:
         """Return the open-loop reactor that the table at `key` describes, and its steady state.
 
         Raises:
             InputError: If there are several states, and `steady.near` picks none.
         """
-        variant, polished = steady_variant(case, changes), []
-        reactor, identity = model.open_loop(variant), variant.model_dump_json(exclude={"mesh"})
+        variant = steady_variant(case, changes)
+        reactor = self.open_loop(variant)
+        identity = variant.model_dump_json(exclude={"mesh"})
+        polished = []
         if identity in self._known:
-            with self._recorder.timed("steady"):
-                polished = polish(reactor, [model.carry(*self._known[identity], reactor)])
-        unknowns = polished[0] if polished else self._choose(model, reactor, key)
-        self._known[identity] = reactor, unknowns
-        return reactor, unknowns
+            with self.recorder.timed("steady"):
+                polished = polish(reactor, [self.carry(*self._known[identity], reactor)])
+        self._known[identity] = reactor, polished[0] if polished else self._choose(reactor, key)
+        return self._known[identity]
 
-    def _choose(self, model: Model, reactor: Reactor, key: str) -> PETSc.Vec:
-        points, near = operating_points(model, reactor, self._recorder), reactor.case.steady.near
-        if len(points) > 1 and near is None:
-            outlets = ", ".join(f"{point.outlet_temperature:.2f} K" for point in points)
-            choice = f"{key}.steady.near={points[-1].outlet_temperature:.1f}".lstrip(".")
-            raise refusal(
-                reactor.case,
-                key or "steady.near",
-                f"there are {len(points)} steady states, with outlets at {outlets}; pick one, as "
-                f"in --set {choice}",
+    def _choose(self, reactor: Reactor, key: str) -> PETSc.Vec:
+        states = self.all_of(reactor)
+        if len(states) > 1 and reactor.case.steady.near is None:
+            outlets = [reactor.outlet_temperature(state) for state in states]
+            listed = ", ".join(f"{outlet:.2f} K" for outlet in outlets)
+            choice = f"{key}.steady.near={outlets[-1]:.1f}".lstrip(".")
+            message = (
+                f"there are {len(states)} steady states, with outlets at {listed}; pick one, as "
+                f"in --set {choice}"
             )
-        return nearest(points, near).unknowns
+            raise refusal(reactor.case, key or "steady.near", message)
+        return nearest(reactor, states)

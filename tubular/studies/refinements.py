@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 from tubular.case import Case
 from tubular.case.case import refusal
-from tubular.case.model import tolerance
 from tubular.case.tube_schema import HIGHEST_DEGREE
 from tubular.meshing.plan import Plan
+from tubular.model.scales import tolerance
 from tubular.studies.levels import Level, LevelSolver
 
 FINEST_TOLERANCE = 1e-12
 _TIME_SHARE = 0.1
 
 
-class Ladder(NamedTuple):
+class Refinement(NamedTuple):
     """Levels from coarse to fine, each with the better solution that it is measured against.
 
     Attributes:
@@ -30,9 +30,9 @@ class Ladder(NamedTuple):
     time_error: float = 0.0
 
 
-def refine_cells(case: Case, count: int, solver: LevelSolver, transient: bool) -> Ladder:
+def refine_cells(case: Case, count: int, solver: LevelSolver, transient: bool) -> Refinement:
     """Halve the cells. The reference has the next degree, or else is the next level."""
-    plan = solver.model(case, 0).mesh.plan
+    plan = solver.mesh(case, 0).plan
     case = _settled(case, plan)
     steps = [(case, halvings) for halvings in range(count)]
     by_degree = plan.degree < _highest_degree(plan)
@@ -41,12 +41,12 @@ def refine_cells(case: Case, count: int, solver: LevelSolver, transient: bool) -
     ratio = 2.0 ** expected_orders(plan)["l2"]
     (*levels, best), time_error = _solve(steps, solver, ratio if transient else None)
     references = [best] * count if by_degree else [*levels[1:], best]
-    return Ladder(levels, references, lambda _, __: 2.0, ratio, time_error)
+    return Refinement(levels, references, lambda _, __: 2.0, ratio, time_error)
 
 
-def refine_degree(case: Case, count: int, solver: LevelSolver, transient: bool) -> Ladder:
+def refine_degree(case: Case, count: int, solver: LevelSolver, transient: bool) -> Refinement:
     """Raise the degree one by one. The reference has the degree after the last."""
-    plan = solver.model(case, 0).mesh.plan
+    plan = solver.mesh(case, 0).plan
     if plan.degree + count > (highest := _highest_degree(plan)):
         message = (
             f"{count} levels and their reference need degree {plan.degree + count}, but this mesh "
@@ -60,15 +60,15 @@ def refine_degree(case: Case, count: int, solver: LevelSolver, transient: bool) 
     def refinement(coarse: Level, fine: Level) -> float:
         return fine.tube.mesh.plan.degree / coarse.tube.mesh.plan.degree
 
-    return Ladder(levels, [best] * count, refinement, 2.0, time_error)
+    return Refinement(levels, [best] * count, refinement, 2.0, time_error)
 
 
-def refine_time(case: Case, count: int, solver: LevelSolver, transient: bool) -> Ladder:
+def refine_time(case: Case, count: int, solver: LevelSolver, transient: bool) -> Refinement:
     """Tighten the tolerance tenfold, ending at the case's own. The reference's is far tighter."""
     finest = min(max(tolerance(case), 100 * FINEST_TOLERANCE), 10.0 ** -(count + 1))
     tolerances = [*(finest * 10**rise for rise in reversed(range(count))), finest / 100]
     *levels, best = (solver.solve(_with_tolerance(case, each), 0) for each in tolerances)
-    return Ladder(levels, [best] * count, lambda coarse, fine: fine.steps / coarse.steps, 3.0)
+    return Refinement(levels, [best] * count, lambda coarse, fine: fine.steps / coarse.steps, 3.0)
 
 
 REFINEMENTS = {"cells": refine_cells, "degree": refine_degree, "time": refine_time}

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tubular.case.case import BaseCase, Kind, read_case, refusal
-from tubular.case.doubts import doubts
 from tubular.errors import InputError
+from tubular.model.doubts import doubts
 from tubular.parallel import on_root
 from tubular.results import checkpoint
 from tubular.results.fingerprints import FILE_KEYS

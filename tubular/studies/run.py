@@ -4,21 +4,18 @@ from collections.abc import Callable
 from pathlib import Path
 
 from tubular.case.case import Kind, refusal
-from tubular.feedback.custom import Law
+from tubular.control.own_law import Law
 from tubular.parallel import on_root
 from tubular.results.fingerprints import fingerprints
-from tubular.results.recorder import Recorder
 from tubular.results.summary import Summary
 from tubular.studies.operating_points import SteadyStates, describe
-from tubular.studies.reactor import Model
 from tubular.studies.resuming import prepare_resume
 from tubular.studies.transient import Transient
 
 
 def run_study(
-    model: Model,
+    states: SteadyStates,
     case: Kind,
-    recorder: Recorder,
     law: Law | None,
     progress: Callable[[float], None] | None,
     *,
@@ -27,6 +24,7 @@ def run_study(
     """Find the case's start and target, and take it to its end. Return the case as it was run."""
     if case.time is None:
         raise refusal(case, "time", "a run needs this table; add [time] with `end`, in s")
+    recorder = states.recorder
     named = Path(case.control.law).name if case.control else "none"
     identity: Summary = {"law": getattr(law, "__name__", "custom") if law else named}
     if recorder.folder:
@@ -35,9 +33,8 @@ def run_study(
     resumed = prepare_resume(case, identity, recorder) if resume else None
     case = resumed or case
     assert case.time
-    states = SteadyStates(recorder)
-    reactor = model.closed_loop(case, states, law)
-    start = None if resumed else states.start(model, case)
+    reactor = states.closed_loop(case, law)
+    start = None if resumed else states.start(case)
     describe(reactor, recorder)
-    Transient(reactor, model.observer(reactor), start, case.time, recorder).run(progress)
+    Transient(reactor, start, case.time, recorder).run(progress)
     return case

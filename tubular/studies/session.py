@@ -9,9 +9,9 @@ import numpy as np
 from mpi4py import MPI
 
 from tubular.case.case import BaseCase
-from tubular.case.doubts import doubts
 from tubular.errors import InputError, SolverError
 from tubular.interrupts import check_interrupt, deferred_interrupts, interruptible, plain_interrupts
+from tubular.model.doubts import doubts
 from tubular.parallel import abort_on_lone_failure, on_root, world
 from tubular.paths import Folder
 from tubular.results.recorder import Recorder

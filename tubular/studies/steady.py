@@ -4,42 +4,44 @@ from typing import Any
 
 from petsc4py import PETSc
 
+from tubular.case.case import steady_variant
 from tubular.errors import SolverError
-from tubular.results.balance import Balance
+from tubular.reactors.reactor import Reactor
 from tubular.results.profiles import profile_table
 from tubular.results.recorder import Recorder
-from tubular.results.watch import Watch
+from tubular.results.statistics import RunStatistics
 from tubular.solvers.stability import rightmost_eigenvalues
 from tubular.solvers.system import STEADY
+from tubular.studies.balance import Balance
 from tubular.studies.cautions import bound_warnings
-from tubular.studies.operating_points import nearest, operating_points
-from tubular.studies.reactor import Model, Reactor
+from tubular.studies.operating_points import SteadyStates, nearest
 
 
-def steady_study(model: Model, case: Any, recorder: Recorder) -> list[dict[str, Any]]:
+def steady_study(states: SteadyStates, case: Any) -> list[dict[str, Any]]:
     """Record each steady state of the case, at the times 0, 1, 2 and so on, and return them."""
-    watch = Watch()
-    reactor = model.open_loop(case)
-    observer, balance = model.observer(reactor), Balance(reactor.network, reactor.scaling.scales)
-    points = operating_points(model, reactor, recorder)
-    chosen = nearest(points, case.steady.near)
-    states: list[dict[str, Any]] = []
-    recorder.note({"steady_states": states})
-    for index, point in enumerate(points):
+    recorder = states.recorder
+    reactor = states.open_loop(steady_variant(case, {}))
+    found = states.all_of(reactor)
+    chosen = nearest(reactor, found)
+    statistics = RunStatistics()
+    listed: list[dict[str, Any]] = []
+    recorder.note({"steady_states": listed})
+    for index, unknowns in enumerate(found):
         with recorder.timed("output"):
-            snapshot = observer.snapshot(STEADY, point.unknowns)
+            snapshot = reactor.snapshot(STEADY, unknowns)
             if index == 0:
-                recorder.begin(observer.grid(), snapshot, len(points))
+                recorder.begin(reactor.grid(), snapshot, len(found))
             recorder.record(index, snapshot)
-        watch.note_snapshot(index, snapshot)
-        errors = balance.steady_errors(snapshot.reading.flows)
+        statistics.note_snapshot(index, snapshot)
+        errors = Balance(reactor).errors(snapshot.reading.gains, snapshot.reading.inflow)
         row = {name: float(value) for name, value in snapshot.row.items()}
-        states.append({**row, "balance": errors, **_stability(reactor, point.unknowns, recorder)})
-        if point is chosen:
+        listed.append({**row, "balance": errors, **_stability(reactor, unknowns, recorder)})
+        if unknowns is chosen:
             recorder.tabulate("profile", profile_table(case, snapshot.profiles))
             recorder.note({"balance": errors, "chosen_state": index})
-    for warning in bound_warnings(case, watch, timed=False):
+    for warning in bound_warnings(case, statistics, timed=False):
         recorder.warn(warning)
+    return listed
     return states
 
 

@@ -1,5 +1,6 @@
 """Takes a reactor through time, and records it."""
 
+import dataclasses
 import itertools
 import math
 import time as clock
@@ -7,30 +8,29 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
-from tubular.case.model import absolute_tolerances
 from tubular.case.schema import TimeTable
 from tubular.errors import SolverError
 from tubular.interrupts import check_interrupt
-from tubular.parallel import anywhere, together
-from tubular.results.checkpoint import Checkpoint, read_checkpoint
+from tubular.parallel import anywhere
+from tubular.reactors.reactor import Reactor
 from tubular.results.profiles import profile_table
 from tubular.results.readings import Snapshot
 from tubular.results.recorder import Recorder
-from tubular.solvers.transient import IntegrationError, Integrator, Patience, Step
-from tubular.studies.accounts import Accounts
+from tubular.results.statistics import RunStatistics
+from tubular.solvers.transient import IntegrationError, Integrator, StallTest, Step
+from tubular.studies import checkpoints
+from tubular.studies.balance import RunningBalance
 from tubular.studies.cautions import (
     bound_warnings,
     control_warnings,
     failure_advice,
     has_singular_law,
 )
-from tubular.studies.reactor import Observer, Reactor
 from tubular.thermo.state import State
 
 _DEFAULT_OUTPUTS = 100
-_CHECKPOINT_SECONDS, _CHECKPOINT_SHARE = 1.0, 0.02
+_CHECKPOINT_SECONDS = 1.0
+_CHECKPOINT_SHARE = 0.02
 
 
 def multiples(interval: float, end: float) -> list[float]:
@@ -48,50 +48,41 @@ class Transient:
     """One run of a reactor: from `start`, or with None from the checkpoint in its folder."""
 
     def __init__(
-        self,
-        reactor: Reactor,
-        observer: Observer,
-        start: State | None,
-        table: TimeTable,
-        recorder: Recorder,
+        self, reactor: Reactor, start: State | None, table: TimeTable, recorder: Recorder
     ) -> None:
-        self._reactor, self._observer, self._end, self._recorder = (
-            reactor,
-            observer,
-            table.end,
-            recorder,
-        )
-        self._grid = observer.grid()
-        self._points = self._grid.points if self._grid else np.zeros((1, 3))
-        self._time, self._unknowns = 0.0, reactor.vector(start or reactor.feed)
+        self._reactor = reactor
+        self._recorder = recorder
+        self._end = table.end
         notes: dict[str, Any] = {}
-        if start is None and (folder := recorder.folder):
-            values, notes = together(recorder.comm, lambda: read_checkpoint(folder, self._points))
-            self._unknowns = reactor.recall(values, notes["controller"])
-            self._time = notes["time"]
+        if start is None and recorder.folder:
+            self._unknowns, notes = checkpoints.restore(reactor, recorder.folder, recorder)
+        else:
+            self._unknowns = reactor.vector(start or reactor.case.first_feed())
+        self._time: float = notes.get("time", 0.0)
         self._outputs = multiples(output_interval(table), table.end)
         self._pending = deque(time for time in self._outputs if time >= self._time)
-        control = reactor.case.control if reactor.controller else None
-        self._samples = multiples((control and control.sample_time) or table.end, table.end)[:-1]
+        interval = reactor.case.control.sample_time if reactor.held else table.end
+        self._samples = multiples(interval, table.end)[:-1]
         if self._time in self._samples:
             reactor.sample(self._time, self._unknowns)
-        self._last, self._work = (
-            observer.snapshot(self._time, self._unknowns),
-            self._unknowns.copy(),
-        )
-        self._accounts = Accounts(reactor, self._last.reading, observer.volume)
+        self._work = self._unknowns.copy()
+        self._last = reactor.snapshot(self._time, self._unknowns)
+        self._statistics = RunStatistics()
+        self._balance = RunningBalance(reactor, self._last.reading)
         self._integrator = _integrator(reactor, table.tolerance)
         if notes:
-            self._accounts.restore(notes)
+            self._statistics = RunStatistics.from_notes(notes["watch"])
+            self._balance.restore(notes)
             self._integrator.steps = notes["steps"]
 
     def run(self, progress: Callable[[float], None] | None = None) -> Snapshot:
         """Return the last state. The summary is filled in however far the run gets."""
-        recorder, due = self._recorder, clock.monotonic() + _CHECKPOINT_SECONDS
+        recorder = self._recorder
+        due = clock.monotonic() + _CHECKPOINT_SECONDS
         with recorder.timed("transient"):
             with recorder.timed("output"):
                 kept = len(self._outputs) - len(self._pending)
-                recorder.begin(self._grid, self._last, len(self._outputs), kept)
+                recorder.begin(self._reactor.grid(), self._last, len(self._outputs), kept)
                 if self._pending[0] == self._time:
                     self._record(self._pending.popleft(), self._last)
             try:
@@ -106,7 +97,7 @@ class Transient:
                 raise SolverError(self._explain(error)) from None
             finally:
                 self._summarise()
-        for warning in control_warnings(self._accounts.watch, self._last):
+        for warning in control_warnings(self._statistics, self._last):
             recorder.warn(warning)
         return self._last
 
@@ -120,74 +111,79 @@ class Transient:
             yield from self._integrator.advance(self._unknowns, start, stop, self._outputs)
 
     def _follow(self, step: Step) -> None:
-        """Book a step, and record the output times within it."""
-        observer, watch, ledger = self._observer, self._accounts.watch, self._accounts.ledger
+        """Take in a step, and record the output times within it."""
+        reactor = self._reactor
         self._time = end = step.times[-1]
         if len(step.times) == 2:
             step.interpolate(step.times[0], self._work)
-            first = observer.reading(step.times[0], self._work)
-            ledger.restart(step.times[0], first.flows)
-            watch.note(step.times[0], first)
-        reading = observer.reading(step.input_time, self._unknowns)
-        ledger.open_step(step.times, reading.flows)
+            first = reactor.reading(step.times[0], self._work)
+            self._balance.restart(step.times[0], first)
+            self._statistics.note(step.times[0], first)
+        reading = reactor.reading(step.input_time, self._unknowns)
+        self._balance.open_step(step.times, reading)
         # An output at the very end of a step waits for the next, to show the jacket set then.
         while self._pending and (self._pending[0] < end or end == self._end):
             with self._recorder.timed("output"):
                 time = self._pending.popleft()
                 step.interpolate(time, self._work)
-                self._record(time, observer.snapshot(time, self._work))
-        watch.note(end, reading)
-        ledger.close_step()
+                self._record(time, reactor.snapshot(time, self._work))
+        self._statistics.note(end, reading)
+        self._balance.close_step()
 
     def _record(self, time: float, snapshot: Snapshot) -> None:
-        self._accounts.note_output(time, snapshot)
+        errors = self._balance.errors(time, snapshot.reading)
+        snapshot.row.update({f"{name}_balance": error for name, error in errors.items()})
+        self._statistics.note_snapshot(time, snapshot)
         self._recorder.record(time, snapshot)
         self._last = snapshot
 
     def _save(self) -> float:
         """Write a checkpoint, and return the clock's time at which the next is due."""
-        started, recorder = clock.monotonic(), self._recorder
-        if recorder.folder:
-            values, controller = self._reactor.memory(self._unknowns)
+        started = clock.monotonic()
+        if self._recorder.folder:
             notes = {
                 "time": self._time,
                 "steps": self._integrator.steps,
-                "controller": controller,
-                "warnings": recorder.warnings,
-                **self._accounts.to_notes(),
+                "warnings": self._recorder.warnings,
+                "watch": dataclasses.asdict(self._statistics),
+                **self._balance.to_notes(),
             }
-            # Every rank holds the whole of a tank, but only one writes it.
-            rows = slice(None if self._grid or recorder.comm.rank == 0 else 0)
-            with recorder.timed("output"):
-                recorder.save(self._points[rows], Checkpoint(values[rows], notes))
+            with self._recorder.timed("output"):
+                checkpoints.save(self._reactor, self._unknowns, notes, self._recorder)
         now = clock.monotonic()
         return now + max(_CHECKPOINT_SECONDS, (now - started) / _CHECKPOINT_SHARE)
 
     def _explain(self, error: IntegrationError) -> str:
-        place = self._observer.fastest_place(error.time, self._unknowns)
-        near, folder = "" if place is None else f", near x = {place:.4g} m", self._recorder.folder
-        return (
-            f"The run failed at t = {error.time:.6g} s{near}: {error}. "
-            + failure_advice(self._reactor, self._unknowns)
-            + (f" The results so far are in {folder}." if folder else "")
-        )
+        place = self._reactor.fastest_place(error.time, self._unknowns)
+        near = "" if place is None else f", near x = {place:.4g} m"
+        advice = failure_advice(self._reactor, self._unknowns)
+        text = f"The run failed at t = {error.time:.6g} s{near}: {error}. {advice}"
+        folder = self._recorder.folder
+        return f"{text} The results so far are in {folder}." if folder else text
 
     def _summarise(self) -> None:
-        case, recorder = self._reactor.case, self._recorder
-        recorder.tabulate("profile", profile_table(case, self._last.profiles))
-        recorder.note({"steps": self._integrator.steps})
-        recorder.note({"linear_iterations": self._integrator.linear_iterations})
-        recorder.note(self._accounts.figures(finished=not self._pending))
-        for warning in bound_warnings(case, self._accounts.watch):
-            recorder.warn(warning)
+        case, statistics = self._reactor.case, self._statistics
+        hottest = statistics.hottest
+        settled = case.control and not self._pending
+        self._recorder.tabulate("profile", profile_table(case, self._last.profiles))
+        self._recorder.note(
+            {
+                "steps": self._integrator.steps,
+                "linear_iterations": self._integrator.linear_iterations,
+                "settling_time": statistics.settling_time if settled else None,
+                "balance": self._balance.largest,
+                "integrated_error": statistics.integrated_error if case.control else None,
+                "jacket_effort": statistics.jacket_effort,
+                "hot_spot": {"T": hottest.value, "x": hottest.place, "time": hottest.time},
+                "jacket_range": list(statistics.jacket_range) if case.jacket else None,
+            }
+        )
+        for warning in bound_warnings(case, statistics):
+            self._recorder.warn(warning)
 
 
 def _integrator(reactor: Reactor, tolerance: float) -> Integrator:
-    scaled = absolute_tolerances(reactor.case) / reactor.scaling.scales[:-1]
-    absolute, share = (
-        [*scaled, *[1e-2 * tolerance] * (reactor.width - len(scaled))],
-        reactor.tolerance_share,
-    )
+    share = reactor.tolerance_share
     # A singular law chatters with tiny steps that all succeed, so it is stopped sooner.
-    patience = Patience(500, 1e-2) if has_singular_law(reactor.case) else Patience()
-    return Integrator(reactor, share * tolerance, [share * each for each in absolute], patience)
+    stall_test = StallTest(500, 1e-2) if has_singular_law(reactor.case) else StallTest()
+    return Integrator(reactor, share * tolerance, reactor.negligible_errors() * share, stall_test)

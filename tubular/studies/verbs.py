@@ -6,15 +6,18 @@ from mpi4py import MPI
 
 from tubular.case import Case
 from tubular.case.case import refusal
-from tubular.case.parameter import Parameter
-from tubular.feedback.custom import Law
+from tubular.control.own_law import Law
+from tubular.fem.probes import probe_sampler
+from tubular.model.parameters import JACKET
 from tubular.paths import Folder
+from tubular.results.linear import LinearModel
 from tubular.results.result import Result
+from tubular.studies.linearise import check_dense_size, linear_model
 from tubular.studies.run import run_study
 from tubular.studies.session import session
 from tubular.studies.steady import steady_study
-from tubular.studies.sweep import sweep_study
-from tubular.studies.tube_model import TubeModel
+from tubular.studies.sweep import sweep_path, sweep_study
+from tubular.studies.tube_states import TubeStates
 
 
 def run(
@@ -51,8 +54,7 @@ def run(
         case = case.changed({"control.law": "none"})
     draw = report and draw_report
     with session("run", case, output, draw, petsc_options, comm, resume=resume) as recorder:
-        model = TubeModel(case, recorder.comm)
-        case = run_study(model, case, recorder, law, progress, resume=resume)
+        case = run_study(TubeStates(case, recorder), case, law, progress, resume=resume)
     return recorder.result(case)
 
 
@@ -71,7 +73,7 @@ def steady(
     the coldest. The arguments and errors are those of `run`.
     """
     with session("steady", case, output, report and draw_report, petsc_options, comm) as recorder:
-        steady_study(TubeModel(case, recorder.comm), case, recorder)
+        steady_study(TubeStates(case, recorder), case)
     return recorder.result(case)
 
 
@@ -96,12 +98,45 @@ def sweep(
         InputError: If the key is no number of the case.
         SolverError: If a branch cannot be continued. The folder keeps the part that was found.
     """
-    swept = Parameter(case, parameter, start, end)
+    path, middle = sweep_path(case, parameter, start, end)
     if parameter in ("tube.length", "tube.radius") and case.mesh.file:
         raise refusal(case, parameter, "the mesh file fixes this; sweep it on a built-in mesh")
     with session("sweep", case, output, report and draw_report, petsc_options, comm) as recorder:
-        sweep_study(TubeModel(swept.case(0.5), recorder.comm), swept, recorder)
+        sweep_study(TubeStates(middle, recorder), path, middle)
     return recorder.result(case)
+
+
+def linearise(
+    case: Case,
+    output: Folder | None = None,
+    *,
+    petsc_options: Mapping[str, object] | None = None,
+    comm: MPI.Comm | None = None,
+) -> LinearModel:
+    """Return the open-loop linear model at the case's target, or else at its steady state.
+
+    Its inputs are the jacket's zones, or the whole jacket. Its outputs are the temperatures at
+    the probes, or at the outlet. `output` is a folder for `linear.npz`.
+
+    Raises:
+        InputError: If there is no jacket, or the dense matrices would be too large.
+    """
+    if case.jacket is None:
+        raise refusal(case, "jacket", "the model's inputs are the jacket's; add this table")
+    probed = case.model_copy(update={"probes": case.probes or {"outlet": (case.tube.length,)}})
+    with session("linearise", case, output, False, petsc_options, comm) as recorder:
+        states = TubeStates(case, recorder)
+        check_dense_size(states.open_loop(case))
+        weights = probe_sampler(probed, states.mesh).dense(states.mesh.graph)
+        tube, unknowns = states.pick_target(case)
+        inputs = {"T_jacket_0": JACKET}
+        if JACKET not in tube.model.symbols or case.jacket.zones:
+            zones = range(len(case.jacket.edges(case.tube.length) or (0, 1)) - 1)
+            inputs = {f"T_jacket_{zone}": f"{JACKET}.{zone}" for zone in zones}
+        outputs = {f"T_{name}": row for name, row in zip(probed.probes, weights, strict=True)}
+        model = linear_model(tube, unknowns, inputs, outputs)
+        recorder.attach("linear.npz", model.to_bytes())
+    return model
 
 
 def draw_report(folder: Folder) -> object:

@@ -19,8 +19,10 @@ class Commands:
         self._package = package
         self.app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
         self.app.callback(help=f'{purpose}\n\nOptions for PETSc go after a lone "--".')(_overview)
-        for verb in (self.run, self.steady, self.sweep, self.check, self.new, self.report):
+        studies = self.run, self.steady, self.sweep, self.linearise
+        for verb in (*studies, self.check, self.new, self.report):
             self.app.command()(verb)
+        self.app.command("linearize", hidden=True)(self.linearise)
 
     def main(self) -> None:
         """Run the command line."""
@@ -89,6 +91,20 @@ class Commands:
             case, folder, parameter=parameter, start=start, end=end, report=not no_report
         )
         self.close(result, quiet)
+
+    def linearise(
+        self,
+        case_file: CaseFile,
+        output: Output = None,
+        settings: Settings = None,
+        quiet: Quiet = False,
+    ) -> None:
+        """Write the state-space matrices at the target, from the inputs to the temperatures."""
+        folder = result_folder(case_file, output)
+        model = self._package.linearise(self.load(case_file, settings), folder)
+        if not quiet:
+            counts = f"{len(model.inputs)} inputs, {len(model.outputs)} outputs"
+            say(f"Wrote {folder / 'linear.npz'}: {len(model.A)} states, {counts}")
 
     def check(self, case_file: CaseFile, settings: Settings = None, quiet: Quiet = False) -> None:
         """Validate a case, and print it in SI with its characteristic numbers."""

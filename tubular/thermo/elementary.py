@@ -13,9 +13,6 @@ import numpy as np
 Field: TypeAlias = Any
 """A number, an array of values at several points, or a symbol."""
 
-STRUCTURE = {"structure": True}
-"""Metadata of a dataclass field that shapes a formula, and so never becomes a symbol."""
-
 
 def _dispatch(numeric: Callable[..., Field], symbolic_name: str) -> Callable[..., Field]:
     def function(*arguments: Field) -> Field:

@@ -15,22 +15,22 @@ NEGATIVE_ENTROPY_PRODUCTION = (
 
 
 def conduction_entropy_production(
-    conductivity: Field, temperature: Field, temperature_slope: Field
+    conductivity: Field, temperature: Field, temperature_gradient: Field
 ) -> Field:
     """Return lambda (dT/dx)^2 / T^2 along one direction, with lambda in W/(m K)."""
-    return conductivity * (temperature_slope / temperature) ** 2
+    return conductivity * (temperature_gradient / temperature) ** 2
 
 
 def dispersion_entropy_production(
-    dispersion: Field, concentrations: Sequence[Field], root_fraction_slopes: Sequence[Field]
+    dispersion: Field, standard_concentration: Field, root_gradients: Sequence[Field]
 ) -> Field:
-    """Return R D sum of c_i (dx_i/dx)^2 / x_i^2 along one direction, with D in m^2/s.
+    """Return R D sum of c_i (da_i/dx)^2 / a_i^2 along one direction, with D in m^2/s.
 
-    It takes the slopes of sqrt(x_i), in 1/m. In that form, 4 R D c sum of (d sqrt(x_i)/dx)^2,
-    nothing is divided by the fraction of an absent species.
+    It takes the gradients of the roots of the activities a_i, in 1/m. In that form,
+    4 R D c_standard sum of (d sqrt(a_i)/dx)^2, nothing is divided by an absent species.
     """
-    squares = dot(root_fraction_slopes, root_fraction_slopes)
-    return 4 * GAS_CONSTANT * dispersion * sum(concentrations) * squares
+    squares = dot(root_gradients, root_gradients)
+    return 4 * GAS_CONSTANT * dispersion * standard_concentration * squares
 
 
 def reaction_entropy_production(

@@ -1,10 +1,10 @@
 """Reactions, their rates and their driving forces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from tubular.thermo.elementary import STRUCTURE, Field, dot, exp, log
+from tubular.thermo.elementary import Field, dot, exp, log
 from tubular.thermo.mixture import GAS_CONSTANT, Mixture
 
 Terms: TypeAlias = tuple[tuple[int, float], ...]
@@ -13,10 +13,7 @@ Terms: TypeAlias = tuple[tuple[int, float], ...]
 
 @dataclass(frozen=True)
 class RateLaw:
-    """The rate k0 T^b exp(-E/(R T)) prod(c_i^order_i), in mol/(m^3 s), with E in J/mol.
-
-    Give whole orders as `int`: a kernel then multiplies, where it would else take powers.
-    """
+    """The rate k0 T^b exp(-E/(R T)) prod(c_i^order_i), in mol/(m^3 s), with E in J/mol."""
 
     orders: Terms
     pre_exponential: float
@@ -39,7 +36,7 @@ class Reaction:
         reverse: The reverse rate, or "equilibrium" to derive it, or None if there is none.
     """
 
-    changes: Terms = field(metadata=STRUCTURE)
+    changes: Terms
     forward: RateLaw
     reverse: RateLaw | Literal["equilibrium"] | None = None
 

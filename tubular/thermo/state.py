@@ -1,17 +1,10 @@
-"""A state, and the unknowns that stand for it.
-
-The unknowns are the concentrations and the thermal energy Cp T, each divided by a scale. Cp T is
-the energy density less a fixed linear function of the concentrations. So energy is conserved as
-exactly as if it were the unknown, while errors and round-off do not depend on reference states.
-"""
+"""A state, and the densities that the balances conserve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from tubular.thermo.elementary import Field
 from tubular.thermo.mixture import Mixture
-from tubular.thermo.reactions import Network
 
 
 class State(NamedTuple):
@@ -20,45 +13,34 @@ class State(NamedTuple):
     concentrations: Sequence[Field]
     temperature: Field
 
-    def densities(self, mixture: Mixture) -> list[Field]:
-        """Return the concentrations, and Cp T in J/m^3."""
-        return [*self.concentrations, mixture.heat_capacity(self.concentrations) * self.temperature]
+    def densities(self, mixture: Mixture) -> "Densities":
+        """Return what a volume in this state holds."""
+        energy = mixture.heat_capacity(self.concentrations) * self.temperature
+        return Densities(self.concentrations, energy)
+
+    def carried(self, mixture: Mixture) -> "Densities":
+        """Return what a volume in this state brings as it flows in: enthalpy, in a gas too."""
+        energy = mixture.flowing_heat_capacity(self.concentrations) * self.temperature
+        return Densities(self.concentrations, energy)
 
 
-@dataclass(frozen=True)
-class Scaling:
-    """Converts between a state and its unknowns. Further unknowns may follow those."""
+class Densities(NamedTuple):
+    """Each species, in mol/m^3, and the thermal energy Cp T, in J/m^3; or the rates of those.
 
-    mixture: Mixture
-    scales: tuple[float, ...]
+    Cp T is the energy density less a fixed linear function of the concentrations. So energy is
+    conserved as exactly as if it were the unknown, while errors and round-off do not depend on
+    reference states.
+    """
 
-    def physical(self, unknowns: Sequence[Field]) -> State:
-        """Return the state."""
-        pairs = zip(unknowns, self.scales, strict=False)
-        *concentrations, thermal_energy = (value * scale for value, scale in pairs)
-        return State(concentrations, thermal_energy / self.mixture.heat_capacity(concentrations))
+    species: Sequence[Field]
+    energy: Field
 
-    def unknowns(self, state: State) -> list[Field]:
-        """Return the unknowns."""
-        return self.scaled(state.densities(self.mixture))
+    def state(self, mixture: Mixture) -> State:
+        """Return the state that holds these."""
+        return State(self.species, self.energy / mixture.heat_capacity(self.species))
 
-    def scaled(self, densities: Sequence[Field]) -> list[Field]:
-        """Return concentrations and a thermal energy, or their rates, over their scales."""
-        return [value / scale for value, scale in zip(densities, self.scales, strict=True)]
-
-
-def reaction_sources(network: Network, state: State) -> list[Field]:
-    """Return what the reactions add to dc_i/dt, and to d(Cp T)/dt at constant energy."""
-    made = network.production(*state)
-    return [*made, -network.mixture.energy(made, 0.0)]
-
-
-def jacket_heat(coefficient: Field, temperature: Field, jacket_temperature: Field) -> Field:
-    """Return q = C (T_jacket - T), in W/m^3."""
-    return coefficient * (jacket_temperature - temperature)
-
-
-def state_pair(values: Sequence[Field]) -> tuple[State, State]:
-    """Return the two states that a flat sequence holds, each with its temperature last."""
-    first, second = values[: len(values) // 2], values[len(values) // 2 :]
-    return State(first[:-1], first[-1]), State(second[:-1], second[-1])
+    def plus(self, factor: Field, other: "Densities") -> "Densities":
+        """Return self + factor * other."""
+        pairs = zip(self.species, other.species, strict=True)
+        species = [own + factor * further for own, further in pairs]
+        return Densities(species, self.energy + factor * other.energy)

@@ -1,0 +1,134 @@
+"""The tanks of a study, and the targets that their set-points ask for."""
+
+import itertools
+from collections.abc import Collection
+
+from cstr.case import Case
+from cstr.laws.build import build_law
+from cstr.laws.power_shaping import PowerShaping
+from cstr.steady_states import all_steady_states, isothermal_tank
+from cstr.tank import Tank, controlled_tank
+from cstr.vessel import DUTY, FLOW, Vessel
+from tubular.case.case import refusal, steady_variant
+from tubular.control.own_law import Law
+from tubular.errors import SolverError
+from tubular.reactors.reactor import Target
+from tubular.solvers.continuation import Branch, Point
+from tubular.solvers.corrector import Path
+from tubular.solvers.steady import Search
+from tubular.solvers.transient import Integrator, StallTest
+from tubular.studies.operating_points import SteadyStates
+from tubular.thermo.mixture import gas_pressure
+from tubular.thermo.state import State
+
+_FOR_EVER = 1e10
+_EQUILIBRIUM_TOLERANCE = 1e-9
+_FLOW_RANGE = 1e3
+
+
+class TankStates(SteadyStates):
+    """Makes tanks, and finds their steady states."""
+
+    def open_loop(self, case: Case, varied: Collection[str] = ()) -> Tank:
+        """Return the tank with no law."""
+        return Tank(case, varied=varied)
+
+    def closed_loop(self, case: Case, law: Law | None) -> Tank:
+        """Return the tank with its target and its law, in the case's coordinates."""
+        if case.control is None:
+            return controlled_tank(case, None, None)
+        target = self.target(case)
+        own = build_law(case, case) if case.control.law == "power-shaping" else None
+        if isinstance(own, PowerShaping) and not own.has_minimum(Vessel.of(case), target.state):
+            message = "the shaped potential has no minimum at the target; raise these"
+            raise refusal(case, "control.stiffness", message)
+        return controlled_tank(case, target, law)
+
+    def search(self, reactor: Tank) -> Search:
+        """Return a tank's steady states."""
+        return Search(all_steady_states(reactor), None)
+
+    def target(self, case: Case) -> Target:
+        """Return the state at the case's set-point, or else its steady state."""
+        control = case.control
+        variant = steady_variant(case, control.target if control else {})
+        temperature = control.temperature if control else None
+        pressure = control.pressure if control else None
+        if case.is_batch and not temperature:
+            if case.jacket is None:
+                message = (
+                    "a batch has no steady state of its own; add a [heater] and this set-point"
+                )
+                raise refusal(case, "control.temperature", message)
+            temperature = variant.first_setting
+        if case.is_gas and (temperature or pressure):
+            return _held_by_outflow(variant, temperature, pressure)
+        if temperature:
+            return _held_by_heat(variant, temperature)
+        inputs = {FLOW: variant.first_flow, Vessel.of(case).heating.key: variant.first_setting}
+        return Target(super().target(case).state, inputs)
+
+
+def _held_by_heat(case: Case, temperature: float) -> Target:
+    """Return a liquid's steady state at a temperature, in K; in a batch, where its start leads.
+
+    Raises:
+        InputError: If the heating's limits cannot hold it.
+    """
+    tank = isothermal_tank(case, temperature)
+    if case.is_batch:
+        unknowns = tank.vector(State(case.initial_state().concentrations, temperature))
+        absolute = unknowns * 0.0 + 1e-3 * _EQUILIBRIUM_TOLERANCE
+        integrator = Integrator(tank, _EQUILIBRIUM_TOLERANCE, absolute, StallTest())
+        for _ in integrator.advance(unknowns, 0.0, _FOR_EVER):
+            pass
+    elif (unknowns := next(iter(all_steady_states(tank)), None)) is None:
+        raise SolverError(f"No steady state was found at {temperature:g} K; try another set-point.")
+    vessel = Vessel.of(case)
+    state = State(tank.state(unknowns).concentrations, temperature)
+    drift = vessel.balances(case.first_feed(), case.first_flow).drift(state)
+    setting = vessel.heating.setting_for(0.0 if case.is_batch else -drift.energy, temperature)
+    table, unit = ("jacket", "K") if case.jacket else ("heater", "W")
+    lowest, highest = getattr(case, table).limits or (setting, setting)
+    if not lowest <= setting <= highest or (case.jacket and setting <= 0):
+        raise refusal(
+            case,
+            f"{table}.limits",
+            f"the target at {temperature:g} K needs the {table} at {setting:.6g} {unit}, which is "
+            "beyond these; widen them, or choose another set-point",
+        )
+    return Target(state, {FLOW: case.first_flow, vessel.heating.key: setting})
+
+
+def _held_by_outflow(case: Case, temperature: float | None, pressure: float | None) -> Target:
+    """Return a gas's steady state at a temperature, in K, or at a pressure, in Pa.
+
+    The steady states are followed in the outflow, from its highest value down, and the first
+    that fits is taken.
+
+    Raises:
+        InputError: If no outflow within the limits gives it.
+    """
+    lowest, highest = case.tank.flow_limits or (0.0, _FLOW_RANGE * case.first_flow)
+    lowest = max(lowest, highest / _FLOW_RANGE**2)
+    path = Path(FLOW, highest, lowest, logarithmic=True)
+    tank = Tank(case.changed({"tank.flow_limits": None, FLOW: case.first_flow}))
+    tank.vary(FLOW, highest)
+
+    def error(point: Point) -> float:
+        state = tank.state(point.unknowns)
+        return gas_pressure(*state) - pressure if pressure else state.temperature - temperature
+
+    for start in sorted(all_steady_states(tank), key=tank.outlet_temperature):
+        with Branch(tank, path, start, 0.0, bounds=(0.0, 1.0)) as branch:
+            for earlier, later in itertools.pairwise(branch.follow(0.05)):
+                if error(earlier) * error(later) <= 0:
+                    point = branch.locate(earlier, later, error)
+                    inputs = {FLOW: path.value(point.parameter), DUTY: 0.0}
+                    return Target(tank.state(point.unknowns), inputs)
+    raise refusal(
+        case,
+        "tank.flow_limits",
+        f"no outflow from {lowest:g} to {highest:g} m^3/s gives a steady state at the set-point; "
+        "widen these, or choose another set-point",
+    )

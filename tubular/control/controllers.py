@@ -1,0 +1,97 @@
+"""The controllers that the tube and the tank share. Each moves the jacket, or a tank's heater.
+
+A zone of the jacket acts on means over its nodes. Without zones, each node is its own zone.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from tubular.case.schema import ControlTable
+from tubular.control.laws import AVAILABILITY_LAWS, Point
+from tubular.control.loop import Action
+from tubular.model.symbolic import Points
+from tubular.thermo.elementary import Field, exp, minimum, where
+
+_TYPICAL_INTEGRAL = 300.0
+
+
+class Zone(NamedTuple):
+    """Where a controller acts: the points, the setting that holds the target, and its integral."""
+
+    points: Points
+    target_setting: Field
+    integral: Field
+
+
+class Controller(Protocol):
+    """A law, with its constants."""
+
+    @property
+    def integral_scale(self) -> float | None:
+        """The typical size of its integral, or None if it has none."""
+
+    def act(self, point: Point, zone: Zone) -> Action:
+        """Return what it asks for, given what it knows at each node."""
+
+
+def travelling_gain(gain: Field, position: Field, residence_times: Field) -> Field:
+    """Return K = gain min(1, exp(-xi/2) + (t/tau) (1 - exp(-xi/2))), in 1/s, with xi = x/L."""
+    start = exp(-position / 2)
+    return gain * (start + minimum(residence_times, 1.0) * (1 - start))
+
+
+@dataclass(frozen=True)
+class AvailabilityController:
+    """Delivers the heat that an availability law asks for.
+
+    Attributes:
+        gain: K, in 1/s.
+        softening: Epsilon, in K.
+        typical_temperature: With zones, the temperature that turns 1/T_d - 1/T into kelvin.
+    """
+
+    law: str
+    gain: Field
+    softening: Field
+    typical_temperature: Field | None = None
+    integral_scale: None = None
+
+    def act(self, point: Point, zone: Zone) -> Action:
+        """Ask for the one temperature under which a zone loses availability as its points ask.
+
+        That is the mean demand, weighted by the error 1/T_d - 1/T. Where the zone's errors
+        cancel, the jacket has no hold on its availability, and the softening leaves the plain mean.
+        """
+        temperature = point.state.temperature
+        heat = AVAILABILITY_LAWS[self.law](point, self.gain, self.softening)
+        demand = point.heating.setting_for(heat, temperature)
+        if self.typical_temperature is not None:
+            error = (1 / point.target.temperature - 1 / temperature) * self.typical_temperature**2
+            demand, error, product = zone.points.means(demand, error, error * demand)
+            square = error**2 + self.softening**2
+            demand += (product - error * demand) * error / where(square > 0, square, 1.0)
+        return Action({point.heating.key: demand})
+
+
+@dataclass(frozen=True)
+class FeedbackController:
+    """Moves the jacket against the error, by `gain` kelvin per kelvin. It needs no model."""
+
+    gain: Field
+    integral_scale: float | None
+
+    def act(self, point: Point, zone: Zone) -> Action:
+        """Ask for T_jacket_d - gain (T - T_d) + integral, with T where the jacket touches."""
+        error = point.state.temperature - point.target.temperature
+        [error] = zone.points.means(where(point.heating.coefficient > 0, error, 0.0))
+        push = -self.gain * error
+        return Action({point.heating.key: zone.target_setting + push + zone.integral}, push)
+
+
+def build_controller(
+    control: ControlTable, gain: Field, typical_temperature: Field | None = None
+) -> Controller:
+    """Return the controller of one of the laws that the tube and the tank share."""
+    if control.law in AVAILABILITY_LAWS:
+        return AvailabilityController(control.law, gain, control.softening, typical_temperature)
+    return FeedbackController(gain, _TYPICAL_INTEGRAL if control.law == "pi" else None)

@@ -1,0 +1,132 @@
+"""The one control loop: limits, the integral and its anti-windup, sampling, rate limits and noise.
+
+It is written in a model's symbols, at its nodes or at the zones of its jacket. So a continuous
+loop is part of the implicit system, and its Jacobian is exact.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from tubular.arrays import Floats
+from tubular.case.schema import ControlTable
+from tubular.model.symbolic import Points
+from tubular.thermo.elementary import Field, maximum, minimum, where
+
+INTEGRAL = "integral"
+_SENSORS = 101
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The lowest and the highest value that an input can have."""
+
+    lowest: Field = -math.inf
+    highest: Field = math.inf
+
+    def clip(self, value: Field) -> Field:
+        """Return the nearest value that the input can have."""
+        return minimum(maximum(value, self.lowest), self.highest)
+
+
+class Actuator(NamedTuple):
+    """What moves one input.
+
+    Attributes:
+        limits_key: The key of its limits in the case.
+        earlier: Its value before the first sample, or each zone's.
+        rate_limit: How fast it can move, per second, under a sampled controller.
+    """
+
+    limits_key: str
+    limits: Limits
+    earlier: Sequence[float]
+    rate_limit: Field | None = None
+
+
+@dataclass(frozen=True)
+class Action:
+    """What a law asks for.
+
+    Attributes:
+        commands: A value for each input that it moves, by the input's key, before the limits.
+        push: The proportional part of its command, which its integral adds up.
+        shortfall: What a limit inside the law takes from its command. By default the integral
+            is wound back by what the actuators do not deliver.
+        outputs: What else it reports, such as its storage function.
+    """
+
+    commands: Mapping[str, Field]
+    push: Field = 0.0
+    shortfall: Field | None = None
+    outputs: Mapping[str, Field] = field(default_factory=dict)
+
+
+def close_loop(
+    zones: Points,
+    control: ControlTable,
+    actuators: Mapping[str, Actuator],
+    law: Callable[[Field], Action],
+    integral_scale: float | None,
+) -> dict[str, Field]:
+    """Let a law drive a model's inputs, and return those inputs at the zones.
+
+    Args:
+        zones: The points that each have one value of every input.
+        control: The case's table, in symbols.
+        actuators: Those of all the inputs that the law may move.
+        law: A function of its integral.
+        integral_scale: The typical size of the integral, or None if the law has none.
+    """
+    model, interval = zones.model, control.sample_time
+    integral: Field = 0.0
+    if integral_scale and interval is None:
+        # The offset keeps the unknown near 1, so that a relative tolerance suits it.
+        integral = zones.field(INTEGRAL, integral_scale, offset=-integral_scale)
+    elif integral_scale:
+        integral = zones.given(INTEGRAL)
+    action = law(integral)
+    zones.outputs |= action.outputs
+
+    inputs, undelivered = {}, 0.0
+    for key, command in action.commands.items():
+        actuator = actuators[key]
+        inputs[key] = delivered = actuator.limits.clip(command)
+        if interval is not None:
+            inputs[key] = held = zones.given(f"held {key}", actuator.earlier)
+            if actuator.rate_limit is not None:
+                reach = actuator.rate_limit * interval
+                delivered = Limits(held - reach, held + reach).clip(delivered)
+            zones.updates[f"held {key}"] = delivered
+        undelivered += delivered - command
+        margin = minimum(
+            inputs[key] - actuator.limits.lowest, actuator.limits.highest - inputs[key]
+        )
+        zones.output(f"at {actuator.limits_key}", where(margin > 0, 0.0, 1.0))
+        model.drive(key, zones.spread(inputs[key]))
+
+    shortfall = undelivered if action.shortfall is None else action.shortfall
+    if integral_scale and interval is None:
+        zones.rate(INTEGRAL, (action.push + shortfall) / control.integral_time)
+    elif integral_scale:
+        # A longer step than the integral time would make the anti-windup overshoot.
+        winding = minimum(interval, control.integral_time) * shortfall
+        zones.updates[INTEGRAL] = (
+            integral + (interval * action.push + winding) / control.integral_time
+        )
+    model.is_smooth = interval is not None
+    return inputs
+
+
+def sensor_noise(control: ControlTable, time: float, positions: Floats) -> Floats:
+    """Return the error, in K, of the temperature that is read at each position.
+
+    Each node reads the nearest of evenly spaced sensors, so that the noise depends on the
+    seed and the sample alone, and not on the mesh or the ranks.
+    """
+    generator = np.random.default_rng([control.seed, round(time / (control.sample_time or 1.0))])
+    nearest = np.floor(positions * (_SENSORS - 1) + 0.500001).astype(int).clip(0, _SENSORS - 1)
+    return np.asarray(generator.normal(0.0, control.noise, _SENSORS)[nearest])

@@ -1,0 +1,93 @@
+"""A user's own law as a controller: the model calls it with an `Observation` of the nodes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from tubular.arrays import Floats
+from tubular.control.controllers import Zone
+from tubular.control.laws import Point
+from tubular.control.loop import Action
+from tubular.control.own_law import Law, Observation, ask
+from tubular.errors import InputError
+from tubular.model.parameters import JACKET
+from tubular.model.plant import species_names, state_by_name
+from tubular.model.symbolic import Link
+from tubular.parallel import together
+from tubular.thermo.elementary import Field
+
+
+@dataclass(frozen=True)
+class OwnController:
+    """A zone takes the mean of the law's answers at its nodes.
+
+    Attributes:
+        inputs: The keys of the inputs that the law moves.
+        coordinates: The nodes' x, y and z, in m.
+        x: The distance from the inlet, in m.
+    """
+
+    law: Law
+    case: Any
+    comm: MPI.Comm
+    inputs: Sequence[str]
+    coordinates: Floats
+    x: Field = 0.0
+    integral_scale: None = None
+
+    def act(self, point: Point, zone: Zone) -> Action:
+        """Ask for what the law answers."""
+        mixture, model = point.network.mixture, zone.points.model
+        drifts = zip(species_names(mixture), point.drift.species, strict=True)
+        arguments = {
+            **state_by_name(mixture, point.state),
+            **state_by_name(mixture, point.target, "target_"),
+            **{f"drift of {name}": drift for name, drift in drifts},
+            "x": self.x,
+            "target_jacket": zone.points.spread(zone.target_setting),
+            "heating_drift": point.heating_drift,
+            "heat_capacity": point.heat_capacity,
+            "coefficient": point.heating.coefficient,
+        }
+        answers = model.link(Link(model, model, arguments, function=self._call), len(self.inputs))
+        return Action(dict(zip(self.inputs, zone.points.means(*answers), strict=True)))
+
+    def _call(self, time: float, values: Mapping[str, Floats]) -> Floats:
+        """Return a column for each input. All ranks learn of a fault on one."""
+        own = {name: each.copy() for name, each in values.items()}
+        species = list(self.case.species)
+        observation = Observation(
+            time=time,
+            x=own["x"],
+            coordinates=self.coordinates.copy(),
+            temperature=own["T"],
+            concentrations={name: own[f"c_{name}"] for name in species},
+            target_temperature=own["target_T"],
+            target_concentrations={name: own[f"target_c_{name}"] for name in species},
+            target_jacket=own["target_jacket"],
+            concentration_drift={name: own[f"drift of c_{name}"] for name in species},
+            heating_drift=own["heating_drift"],
+            heat_capacity=own["heat_capacity"],
+            coefficient=own["coefficient"],
+            parameters=self.case.control.parameters,
+            comm=self.comm,
+        )
+        answers = ask(self.law, observation, self.inputs)
+        return together(self.comm, lambda: self._checked(time, answers, values))
+
+    def _checked(self, time: float, answers: Floats, values: Mapping[str, Floats]) -> Floats:
+        if self.inputs == [JACKET]:
+            untouched = values["coefficient"] == 0
+            answers[untouched] = values["target_jacket"][untouched, None]
+        sound = np.isfinite(list(values.values())).all(axis=0) & (values["T"] > 0)
+        if len(bad := np.argwhere(sound[:, None] & ~np.isfinite(answers))):
+            node, column = bad[0]
+            raise InputError(
+                f"The law returned {answers[node, column]} at t = {time:.6g} s, x = "
+                f"{values['x'][node]:.4g} m; it must give a finite {self.inputs[column]}, also "
+                "where a concentration is zero or slightly negative"
+            )
+        return answers

@@ -1,0 +1,245 @@
+"""A model that is compiled on a space: the `System` that the solvers work on."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from petsc4py import PETSc
+
+from tubular.arrays import Floats
+from tubular.kernels.chain_rule import ChainRule
+from tubular.kernels.evaluation import Evaluator, Stage
+from tubular.kernels.space import Space
+from tubular.model.symbolic import Kind, Model, Points
+from tubular.model.tangent import Tangent
+from tubular.solvers.bordered import Bordered, Tail
+from tubular.solvers.linear import matrix_type
+from tubular.thermo.elementary import Field
+
+
+class Problem:
+    """M du/dt = f(t, u, p), whose parameters are set in place. All methods are collective.
+
+    A vector holds a block of scaled unknowns for each node, and then the regions' unknowns. Only
+    this class knows that: all else goes by name.
+
+    Args:
+        time_scale: The time over which the slowest part of the state responds, roughly, in s.
+
+    Attributes:
+        size: The number of unknowns on all ranks.
+        mass: The diagonal of M, or None if it is the identity.
+    """
+
+    def __init__(self, model: Model, space: Space, time_scale: float) -> None:
+        self.model = model
+        self.space = space
+        self.time_scale = time_scale
+        self.comm = space.graph.comm
+        self.dimension = space.dimension
+        self._evaluator = evaluator = Evaluator(model, space)
+        self._regions = [region for region in model.regions.values() if region.unknowns]
+        self._equations = {
+            points: evaluator.stage(points, _equations(points), derivatives=True)
+            for points in [model, *self._regions]
+        }
+        self._chain_rule = ChainRule(evaluator)
+        self._stages: dict[object, Stage] = {}
+        self._signals = [(self._entries(key), signal) for key, signal in model.signals.items()]
+        self._tail = Tail(self.comm, self._chain_rule.size - self._chain_rule.hidden)
+        self.size = evaluator.halo.own.getSize() + self._tail.count
+        values = self._equations[model].kernel.values
+        self._rates = PETSc.Vec().createWithArray(values, (values.size, None), comm=self.comm)
+        self.unknowns = {
+            name: each for points in self._equations for name, each in points.unknowns.items()
+        }
+        masses = {name: float(not each.is_constrained) for name, each in self.unknowns.items()}
+        self.mass = None if all(masses.values()) else self.pack(masses, scaled=True)
+        times = {time for signal in model.signals.values() for time in signal.times}
+        self.breakpoints = sorted({*times, *model.kinks})
+        ramps = any(signal.has_ramps for signal in model.signals.values())
+        self.is_smooth = model.is_smooth and not ramps
+
+    def set(self, key: str, value: ArrayLike) -> None:
+        """Change a parameter, or what is given at some points. `KEY.2` is one zone's."""
+        self._entries(key)[:] = value
+        self._evaluator.unsettle()
+
+    def get(self, key: str) -> Floats:
+        """Return the numbers that `set` would change."""
+        return self._entries(key).copy()
+
+    def pack(self, values: Mapping[str, ArrayLike], *, scaled: bool = False) -> PETSc.Vec:
+        """Return the vector of the unknowns that have these values. Those not named are 0."""
+        tables = []
+        for points in self._equations:
+            table = np.empty((self._evaluator.graphs[points].count, len(points.unknowns)))
+            for column, (name, unknown) in zip(table.T, points.unknowns.items(), strict=True):
+                column[:] = values.get(name, 0.0)
+                if not scaled:
+                    column[:] = (column - unknown.offset) / unknown.scale
+            tables.append(table)
+        return self._join(tables, self.create_vector())
+
+    def unpack(self, unknowns: PETSc.Vec, *, scaled: bool = False) -> dict[str, Floats]:
+        """Return each unknown at this rank's nodes or at its zones, in its own unit."""
+        self._load_unknowns(unknowns)
+        values = {}
+        for points in self._equations:
+            table = self._evaluator.unknowns[points][: self._evaluator.graphs[points].count]
+            for column, (name, unknown) in zip(table.T, points.unknowns.items(), strict=True):
+                values[name] = column.copy() if scaled else column * unknown.scale + unknown.offset
+        return values
+
+    def uniform_changes(self) -> Iterator[PETSc.Vec]:
+        """Yield, for each unknown's name, the vector that is 1 wherever it is that unknown."""
+        return (self.pack({name: 1.0}, scaled=True) for name in self.unknowns)
+
+    def create_vector(self) -> PETSc.Vec:
+        """Return a vector of the unknowns' size."""
+        return self._tail.create_vector(self._rates.getLocalSize())
+
+    def create_matrix(self) -> PETSc.Mat:
+        """Return a matrix with room for the Jacobian."""
+        kind = matrix_type(self.dimension, self.size)
+        sparse = self.space.graph.create_matrix(len(self.model.unknowns), kind)
+        rule = self._chain_rule
+        return Bordered(sparse, rule.size, rule.hidden).as_matrix() if rule.size else sparse
+
+    def rate(self, time: float, unknowns: PETSc.Vec, result: PETSc.Vec) -> None:
+        """Write f."""
+        self._load(time, unknowns)
+        if self._regions:
+            self._join(
+                [self._evaluator.evaluate(each) for each in self._equations.values()], result
+            )
+        else:
+            self._evaluator.evaluate(self._equations[self.model])
+            self._rates.copy(result)
+
+    def jacobian(self, time: float, unknowns: PETSc.Vec, result: PETSc.Mat) -> None:
+        """Write df/du. It is exact, but for what passes through a user's Python code."""
+        self._load(time, unknowns)
+        rule = self._chain_rule
+        for stage in self._equations.values():
+            rule.prepare(stage)
+        sparse = result.getPythonContext().inner if rule.size else result
+        columns = [np.zeros((0, rule.size))]
+        for part in rule.parts:
+            blocks, border = rule.at_nodes(self._equations[self.model], part)
+            sparse.setValuesBlockedIJV(part.starts, part.columns, blocks, rowmap=part.rows)
+            columns.append(border.reshape(-1, rule.size) if rule.size else columns[0])
+        sparse.assemble()
+        if rule.size:
+            stages = [(self._evaluator.sources[link], link.source) for link in rule.spreads]
+            stages += [(self._equations[region], region) for region in self._regions]
+            rows, corners = zip(*(rule.at_zones(*each) for each in stages), strict=True)
+            corner = np.vstack(corners)
+            corner[: rule.hidden, : rule.hidden] -= np.eye(rule.hidden)
+            result.getPythonContext().set_border(np.vstack(columns), np.vstack(rows), corner)
+            result.assemble()
+
+    def by_parameter(self, key: str, time: float, unknowns: PETSc.Vec) -> PETSc.Vec:
+        """Return df/dp, for any key that `set` takes."""
+        self._load(time, unknowns)
+        tables = [self._tangent(key, points, _equations(points), ()) for points in self._equations]
+        return self._join(tables, self.create_vector())
+
+    def outputs(
+        self, names: tuple[str, ...], time: float, unknowns: PETSc.Vec, region: str | None = None
+    ) -> Floats:
+        """Return a column for each named output, at the nodes or at a region's zones.
+
+        The array is written again by the next call with these names.
+        """
+        self._load(time, unknowns)
+        points = self.model.regions[region] if region else self.model
+        if (names, region) not in self._stages:
+            values = [points.outputs[name] for name in names]
+            self._stages[names, region] = self._evaluator.stage(points, values, derivatives=False)
+        return self._evaluator.evaluate(self._stages[names, region])
+
+    def output_by_parameter(self, name: str, key: str, time: float, unknowns: PETSc.Vec) -> Floats:
+        """Return the derivative of an output at each node, at fixed unknowns."""
+        self._load(time, unknowns)
+        return self._tangent(key, self.model, [self.model.outputs[name]], name)[:, 0].copy()
+
+    def output_by_unknowns(
+        self, name: str, weights: Floats, time: float, unknowns: PETSc.Vec
+    ) -> list[PETSc.Vec]:
+        """Return the gradient of an output's sum over the nodes, for each row of weights."""
+        rule = self._chain_rule
+        stage = self._evaluator.stage(self.model, [self.model.outputs[name]], derivatives=True)
+        self._load(time, unknowns)
+        rule.prepare(stage)
+        rows, corner = (each[:, 0] for each in rule.weighted(stage, weights))
+        if rule.hidden:
+            matrix = self.create_matrix()
+            self.jacobian(time, unknowns, matrix)
+            rows, corner = matrix.getPythonContext().without_hidden(rows, corner)
+        return [self._join(pair, self.create_vector()) for pair in zip(rows, corner, strict=True)]
+
+    def update_held(self, time: float, unknowns: PETSc.Vec) -> None:
+        """Take a sample: give each held variable its next value."""
+        self._load(time, unknowns)
+        values: dict[str, Floats] = {}
+        for points in [self.model, *self.model.regions.values()]:
+            if points.updates and points not in self._stages:
+                updates = list(points.updates.values())
+                self._stages[points] = self._evaluator.stage(points, updates, derivatives=False)
+            if points.updates:
+                table = self._evaluator.evaluate(self._stages[points])
+                values.update(zip(points.updates, table.T, strict=True))
+        for name, value in values.items():
+            self.set(name, value)
+
+    def _tangent(self, key: str, points: Points, values: list[Field], label: object) -> Floats:
+        name = key if key in self.model.symbols else key.rpartition(".")[0]
+        if (name, points, label) not in self._stages:
+            symbol = self.model.symbols[name]
+            symbol.points.declare(f"seed of {name}", symbol.kind)
+            rates = Tangent(self.model, [name]).of(values)
+            stage = self._evaluator.stage(points, rates, derivatives=False)
+            self._stages[name, points, label] = stage
+        self.set(f"seed of {name}", 0.0)
+        self.set(f"seed of {key}", 1.0)
+        return self._evaluator.evaluate(self._stages[name, points, label])
+
+    def _entries(self, key: str) -> Floats:
+        if key in self.model.symbols:
+            return self._evaluator.array(key)
+        name, _, index = key.rpartition(".")
+        if name not in self.model.symbols or self.model.symbols[name].kind is not Kind.GIVEN:
+            raise KeyError(f'the model has no parameter "{key}"')
+        return self._evaluator.array(name)[int(index) : int(index) + 1]
+
+    def _load(self, time: float, unknowns: PETSc.Vec) -> None:
+        self._evaluator.time[0] = time if time > 0 else 0.0
+        if self._signals:
+            for entries, signal in self._signals:
+                entries[:] = signal.at(time)
+            self._evaluator.unsettle()
+        self._load_unknowns(unknowns)
+
+    def _load_unknowns(self, unknowns: PETSc.Vec) -> None:
+        halo = self._evaluator.halo
+        if not self._regions:
+            unknowns.copy(halo.own)
+            halo.update()
+            return
+        at_nodes, rest = self._tail.split(unknowns)
+        halo.load(at_nodes)
+        for region in self._regions:
+            table = self._evaluator.unknowns[region]
+            table.flat, rest = np.split(rest, [table.size])
+
+    def _join(self, tables: Sequence[Floats], result: PETSc.Vec) -> PETSc.Vec:
+        at_nodes, *at_zones = (table.ravel() for table in tables)
+        self._tail.join(at_nodes, np.concatenate([[], *at_zones]), result)
+        return result
+
+
+def _equations(points: Points) -> list[Field]:
+    if lacking := [name for name, each in points.unknowns.items() if each.equation is None]:
+        raise ValueError(f'the unknown "{lacking[0]}" has neither a rate nor a constraint')
+    return [unknown.equation for unknown in points.unknowns.values()]

@@ -1,0 +1,179 @@
+"""Where a model lives: nodes, the edges between them, and zones. A tank is one node."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+from petsc4py import PETSc
+
+from tubular.arrays import Floats, Integers
+
+_NEGLIGIBLE = 1e-14
+_PART_ENTRIES = 2**18
+
+
+class Part(NamedTuple):
+    """A range of nodes with its edges, in PETSc's compressed rows with global numbers."""
+
+    nodes: slice
+    edges: slice
+    starts: Integers
+    columns: Integers
+    rows: Integers
+
+
+class Graph:
+    """This rank's nodes and their neighbours. Each node's first edge leads to itself.
+
+    Operators that vanish on constants need no diagonal: a row is the sum, over its edges, of a
+    weight times the difference from the neighbour.
+
+    Args:
+        count: The number of nodes that this rank owns.
+        ghosts: The global numbers of other ranks' nodes, which keep their order here.
+
+    Attributes:
+        starts: Where each node's edges start.
+        owners: The node that each edge leaves, numbered on this rank.
+        neighbours: The node that each edge leads to, numbered on this rank.
+        numbers: The global numbers of this rank's nodes, and then of the ghosts.
+        weights: Each operator's entry on each edge.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        count: int,
+        ghosts: ArrayLike = (),
+        operators: Iterable[tuple[str, PETSc.Mat]] = (),
+    ) -> None:
+        self.comm = comm
+        self.count = count
+        counts = comm.allgather(count)
+        self.total = sum(counts)
+        self.first = sum(counts[: comm.rank])
+        entries = {name: self._entries(matrix) for name, matrix in operators}
+        own = np.arange(count, dtype=np.int64) * self.total
+        keys = np.concatenate([own, *(keys for keys, _ in entries.values())])
+        keys.sort(kind="stable")
+        keys = keys[np.diff(keys, prepend=-1) > 0]  # np.unique hashes, which is far slower here.
+        self.weights = {name: np.zeros(len(keys)) for name in entries}
+        for name, (own_keys, values) in entries.items():
+            self.weights[name][keys.searchsorted(own_keys)] = values
+
+        owners, offsets = np.divmod(keys, self.total)
+        columns = (self.first + owners + offsets) % self.total
+        self.owners = owners.astype(np.int32)
+        self.starts = owners.searchsorted(np.arange(count + 1)).astype(np.int64)
+        self._columns = columns.astype(PETSc.IntType)
+        self._foreign = (columns < self.first) | (columns >= self.first + count)
+        known = np.array(ghosts, dtype=np.int64)
+        self.ghosts = np.concatenate([known, np.setdiff1d(columns[self._foreign], known)])
+        self.numbers = np.concatenate([self.first + np.arange(count), self.ghosts])
+        order = self.ghosts.argsort()
+        ghost = order[self.ghosts.searchsorted(columns[self._foreign], sorter=order)]
+        self.neighbours = (columns - self.first).astype(np.int32)
+        self.neighbours[self._foreign] = count + ghost
+
+    def parts(self, width: int) -> list[Part]:
+        """Return ranges that are so short that the Jacobian is never held a second time."""
+        labels = self.starts[:-1] // max(_PART_ENTRIES // max(width, 1) ** 2, 1)
+        ends = [*np.flatnonzero(np.diff(labels, prepend=-1)).tolist(), self.count]
+        parts = []
+        for first, last in itertools.pairwise(ends):
+            edges = slice(self.starts[first], self.starts[last])
+            starts = (self.starts[first : last + 1] - edges.start).astype(PETSc.IntType)
+            rows = self.numbers[first:last].astype(PETSc.IntType)
+            parts.append(Part(slice(first, last), edges, starts, self._columns[edges], rows))
+        return parts
+
+    def create_matrix(self, width: int, kind: str) -> PETSc.Mat:
+        """Return a matrix with room for a block of `width` by `width` on each edge."""
+        sizes = self.count * width, self.total * width
+        matrix = PETSc.Mat().create(self.comm)
+        matrix.setSizes((sizes, sizes), width)
+        matrix.setType(kind)
+        foreign = np.bincount(self.owners[self._foreign], minlength=self.count)
+        counts = [np.diff(self.starts) - foreign, foreign]
+        if kind == "aij":
+            counts = [(width * each).repeat(width) for each in counts]
+        matrix.setPreallocationNNZ(tuple(each.astype(PETSc.IntType) for each in counts))
+        matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+        # PETSc sets this itself, but not on a rank without nodes, and assembly then hangs.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+        return matrix
+
+    def _entries(self, matrix: PETSc.Mat) -> tuple[Integers, Floats]:
+        """Return the entries off the diagonal, under keys that sort by row, the diagonal first."""
+        starts, columns, values = matrix.getValuesCSR()
+        matrix.destroy()
+        rows = np.repeat(np.arange(self.count, dtype=np.int64), np.diff(starts))
+        offsets = (columns - self.first - rows) % self.total
+        sizes = np.bincount(rows, np.abs(values), minlength=self.count)
+        # Nodal quadrature leaves most pairs of a cell uncoupled, which keeps Jacobians sparse.
+        kept = (offsets > 0) & (np.abs(values) > _NEGLIGIBLE * sizes[rows])
+        return rows[kept] * self.total + offsets[kept], values[kept]
+
+
+class Halo:
+    """Values at this rank's nodes, followed by those at the neighbours that other ranks own.
+
+    Attributes:
+        own: The first part of `values`, as a vector.
+    """
+
+    def __init__(self, graph: Graph, width: int) -> None:
+        self.values = np.zeros((graph.count + len(graph.ghosts), width))
+        self._count = graph.count
+        self._shared = graph.comm.size > 1
+        ghosts = graph.ghosts.astype(PETSc.IntType)
+        sizes = graph.count * width, None
+        self.own = PETSc.Vec().createGhostWithArray(ghosts, self.values, sizes, width, graph.comm)
+
+    def update(self) -> None:
+        """Fetch the neighbours' values."""
+        if self._shared:
+            self.own.ghostUpdate()
+
+    def collect(self, mode: PETSc.InsertMode) -> Floats:
+        """Merge the values at the ghosts into their owners', and return this rank's own."""
+        if self._shared:
+            self.own.ghostUpdate(mode, PETSc.ScatterMode.REVERSE)
+        return self.values[: self._count]
+
+    def load(self, own: Floats) -> Floats:
+        """Take this rank's values, and return them with the neighbours'."""
+        self.values[: self._count] = own.reshape(self._count, self.values.shape[1])
+        self.update()
+        return self.values
+
+
+class Zones(NamedTuple):
+    """The share of each node, by row, in each zone; and its weight, by column, in their means."""
+
+    shares: Floats
+    means: Floats
+
+
+@dataclass
+class Space:
+    """A graph, with the numbers that a model may ask of it by name.
+
+    Attributes:
+        dimension: That of the mesh, which decides what a factorisation costs.
+        values: What is given at each node, the weights on each edge, and parameters.
+    """
+
+    graph: Graph
+    dimension: int
+    values: Mapping[str, Floats]
+    zones: dict[str, Zones] = field(default_factory=dict)
+
+    @classmethod
+    def point(cls) -> "Space":
+        """Return a space of one node, which every rank has to itself."""
+        return cls(Graph(MPI.COMM_SELF, 1), 0, {})

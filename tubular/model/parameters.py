@@ -1,0 +1,82 @@
+"""Makes each number of a case a parameter of a model, under its dotted key."""
+
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from tubular.case.case import BaseCase, steady_variant
+from tubular.case.changes import get_value
+from tubular.case.keys import Key
+from tubular.case.signals import Series
+from tubular.model.symbolic import Model, Points
+from tubular.thermo.elementary import Field
+
+Kind = TypeVar("Kind", bound=BaseCase)
+
+JACKET = "jacket.temperature"
+_IN_NO_EQUATION = {
+    *((name,) for name in ("initial", "mesh", "probes", "steady", "time")),
+    *(("control", name) for name in ("model", "parameters", "target")),
+    *(("jacket", name) for name in ("temperature", "zones")),
+}
+_BY_SPECIES = {("feed", "concentrations"), ("feed", "molar_flows")}
+
+
+def in_symbols(model: Model, case: Kind, varied: Collection[str] = ()) -> Kind:
+    """Return a copy of the case that has the model's parameters in place of its numbers.
+
+    A whole order stays a number, so that a kernel multiplies, unless its key is among `varied`.
+    """
+    return _Symbols(model, case, varied).of(case, ())
+
+
+def controller_model(model: Model, case: Kind, varied: Collection[str] = ()) -> Kind:
+    """Return the controller's model in symbols. What it changes is `control.model.KEY`."""
+    changes = case.control.model if case.control else {}
+    variant = steady_variant(case, changes)
+    return _Symbols(model, variant, varied, changes).of(variant, ())
+
+
+def jacket_temperature(zones: Points, case: BaseCase, key: str = JACKET) -> Field:
+    """Return the case's jacket temperature at the zones, in K. With no jacket it is the feed's."""
+    signals = case.jacket.temperatures if case.jacket else [case.first_feed().temperature]
+    if zones is not zones.model:
+        return zones.given(key, signals)
+    listed = case.jacket and isinstance(case.jacket.temperature, tuple)
+    return zones.model.parameter(f"{key}.0" if listed else key, signals[0])
+
+
+class _Symbols:
+    def __init__(
+        self, model: Model, case: BaseCase, varied: Collection[str], changes: Any = None
+    ) -> None:
+        self._model = model
+        self._unfed = dict.fromkeys(case.species, 0.0)
+        self._varied = varied
+        self._changes = changes
+
+    def of(self, value: Any, key: Key) -> Any:
+        if key in _IN_NO_EQUATION:
+            return value
+        if isinstance(value, float | Series):
+            return self._number(value, key)
+        if isinstance(value, BaseModel):
+            return value.model_copy(update=self.of(dict(value), key))
+        if isinstance(value, dict):
+            entries = self._unfed | value if key in _BY_SPECIES else value
+            return {name: self.of(entry, (*key, name)) for name, entry in entries.items()}
+        if isinstance(value, tuple):
+            return tuple(self.of(entry, (*key, str(index))) for index, entry in enumerate(value))
+        return value
+
+    def _number(self, value: float | Series, key: Key) -> Field:
+        name = ".".join(key)
+        if self._changes:
+            own = self._model.signals.get(name, self._model.values.get(name))
+            if get_value(self._changes, key) is not None or own != value:
+                name = f"control.model.{name}"
+        whole_order = key[-2:-1] == ("orders",) and isinstance(value, float) and value.is_integer()
+        if whole_order and name not in self._varied:
+            return value
+        return self._model.parameter(name, value)

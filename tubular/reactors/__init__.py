@@ -1,0 +1,1 @@
+"""A case's model, compiled on its space, and what is read off its states."""

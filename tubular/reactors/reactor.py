@@ -1,0 +1,203 @@
+"""What the tube and the tank share: states, samples, readings and checkpoints."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from petsc4py import PETSc
+
+from tubular.arrays import Floats
+from tubular.control.loop import INTEGRAL, sensor_noise
+from tubular.kernels.problem import Problem
+from tubular.kernels.space import Space
+from tubular.model.chemistry import build_network
+from tubular.model.plant import ENERGY, Plant, named_state, species_names, state_by_name
+from tubular.model.scales import absolute_tolerances, tolerance
+from tubular.parallel import largest
+from tubular.results.fields import Grid
+from tubular.results.readings import Extreme, Reading, Snapshot
+from tubular.results.summary import Summary
+from tubular.thermo.entropy import NEGATIVE_ENTROPY_PRODUCTION
+from tubular.thermo.state import State
+
+_WATCHED = ("volume", "inflow", "jacket_heat", "coefficient", "effort", "T_error")
+_JACKET_RANGE = ("T_jacket", "warm jacket", "cold jacket")
+
+
+class Target(NamedTuple):
+    """A steady state, with the value of each input that holds it, by the input's key."""
+
+    state: State
+    inputs: Mapping[str, Any]
+
+
+class Reactor(Problem, ABC):
+    """A case's plant, compiled. At the time `STEADY`, every input has its first value.
+
+    Attributes:
+        places: Each node's distance from the inlet, over the length. A tank has none.
+        coordinates: Each node's x, y and z, in m.
+        description: What the summary says of it.
+        tolerance_share: The share of the case's time tolerance that it needs.
+    """
+
+    places: Floats | None = None
+    coordinates = np.zeros((1, 3))
+    tolerance_share = 1.0
+    warnings: Sequence[str] = ()
+
+    def __init__(
+        self, case: Any, plant: Plant, space: Space, time_scale: float, target: Target | None
+    ) -> None:
+        super().__init__(plant.model, space, time_scale)
+        self.case = case
+        self.plant = plant
+        self.target = target
+        self.network = build_network(case)
+        self.species = species_names(self.network.mixture)
+        self.description: Summary = {"unknowns": self.size, "dimension": self.dimension}
+        aim = target.state if target else case.first_feed()
+        for name, values in state_by_name(self.network.mixture, aim, "target_").items():
+            self.set(name, values)
+        self._conserved = [*self.species, ENERGY]
+        gains = [f"gain of {name}" for name in self._conserved]
+        self._watched = ("T", *self._conserved, *gains, *_WATCHED, *_JACKET_RANGE)
+
+    @abstractmethod
+    def snapshot(self, time: float, unknowns: PETSc.Vec) -> Snapshot:
+        """Return all that is stored at an output time."""
+
+    @abstractmethod
+    def outlet_temperature(self, unknowns: PETSc.Vec) -> float:
+        """Return the temperature of what leaves, in K."""
+
+    @abstractmethod
+    def is_resolved(self, unknowns: PETSc.Vec) -> bool:
+        """Say whether the state is a fair picture of the reactor, and no artefact of a mesh."""
+
+    def grid(self) -> Grid | None:
+        """Return this rank's part of the grid that the snapshots' fields are on, if any."""
+        return None
+
+    def vary(self, key: str, value: float) -> None:
+        """Change one number, in the equations and in the case."""
+        self.set(key, value)
+        self.case = self.case.changed({key: value})
+        self.network = build_network(self.case)
+
+    def vector(self, state: State) -> PETSc.Vec:
+        """Return the unknowns of a state, whose values may be the same at all nodes."""
+        return self.pack(self.plant.coordinates.unknowns(self.network.mixture, state))
+
+    def state(self, unknowns: PETSc.Vec) -> State:
+        """Return the state at this rank's nodes."""
+        return self.plant.coordinates.state(self.network.mixture, self.unpack(unknowns))
+
+    def negligible_errors(self) -> PETSc.Vec:
+        """Return the error in each scaled unknown that does not matter."""
+        errors = dict.fromkeys(self.unknowns, 1e-2 * tolerance(self.case))
+        for name, error in zip(self.species, absolute_tolerances(self.case), strict=True):
+            errors[name] = error / self.unknowns[name].scale
+        return self.pack(errors, scaled=True)
+
+    @property
+    def held(self) -> list[str]:
+        """The names of what a sampled controller keeps from one sample to the next."""
+        return list(self.plant.zones.updates)
+
+    def sample(self, time: float, unknowns: PETSc.Vec) -> None:
+        """Let a sampled controller read the state, and set the inputs that it will hold."""
+        if self.held:
+            concentrations, temperature = self.state(unknowns)
+            places = np.zeros(1) if self.places is None else self.places
+            read = temperature + sensor_noise(self.case.control, time, places)
+            self.update_held(time, self.vector(State(concentrations, read)))
+
+    def memory(self, unknowns: PETSc.Vec) -> tuple[dict[str, Floats], dict[str, list[float]]]:
+        """Return all that a run needs to go on, in SI: at this rank's nodes, and at the zones."""
+        own = self.unpack(unknowns)
+        controller = {name: own[name] for name in own.keys() & {INTEGRAL}}
+        controller |= {name: self.get(name) for name in self.held}
+        at_nodes = state_by_name(self.network.mixture, self.state(unknowns))
+        if self.plant.zones is self.model:
+            return at_nodes | controller, {}
+        return at_nodes, {name: values.tolist() for name, values in controller.items()}
+
+    def recall(self, values: Mapping[str, Any]) -> PETSc.Vec:
+        """Restore the controller from all that `memory` gave, and return the unknowns."""
+        for name in self.held:
+            self.set(name, values[name])
+        state = named_state(self.network.mixture, values)
+        return self.pack({**values, **self.plant.coordinates.unknowns(self.network.mixture, state)})
+
+    def reading(self, time: float, unknowns: PETSc.Vec) -> Reading:
+        """Return the few numbers that are watched at every step."""
+        names = self._watched
+        table = self.outputs(names, time, unknowns)
+        volumes = table[:, names.index("volume")]
+        hottest = self.extreme(table[:, names.index("T")])
+        sums = np.append(volumes @ table, volumes.sum())
+        maxima = table.max(axis=0, initial=-np.inf)
+        if self.comm.size > 1:
+            shares = np.empty((self.comm.size, len(sums) + len(maxima)))
+            self.comm.Allgather(np.append(sums, maxima), shares)
+            sums = shares[:, : len(sums)].sum(axis=0)
+            maxima = shares[:, len(sums) :].max(axis=0)
+        total = dict(zip((*names, "whole volume"), sums.tolist(), strict=True))
+        top = dict(zip(names, maxima.tolist(), strict=True))
+        jacket_range = -top["cold jacket"], top["warm jacket"]
+        if top["warm jacket"] == -np.inf:
+            jacket_range = top["T_jacket"], top["T_jacket"]
+        return Reading(
+            held={name: total[name] for name in self._conserved},
+            gains={name: total[f"gain of {name}"] for name in self._conserved},
+            volume=total["whole volume"],
+            inflow=total["inflow"],
+            heat=total["jacket_heat"],
+            deviation=top["T_error"] if self.target else 0.0,
+            jacket_range=jacket_range,
+            hottest=hottest,
+            effort=total["effort"] / (total["coefficient"] or 1.0),
+        )
+
+    def named_outputs(
+        self, names: Sequence[str], time: float, unknowns: PETSc.Vec, region: str | None = None
+    ) -> dict[str, Floats]:
+        """Return a copy of each output, at the nodes or at a region's zones."""
+        table = self.outputs(tuple(names), time, unknowns, region)
+        return dict(zip(names, table.T.copy(), strict=True))
+
+    def extreme(self, values: Floats) -> Extreme:
+        """Return a field's largest value on any rank, and its distance from the inlet."""
+        if self.places is None:
+            return Extreme(float(values[0]))
+        found = Extreme(-np.inf, 0.0)
+        if len(values):
+            node = values.argmax()
+            found = Extreme(float(values[node]), float(self.places[node]) * self.case.tube.length)
+        return max(self.comm.allgather(found)) if self.comm.size > 1 else found
+
+    def lowest(self, fields: Mapping[str, Floats]) -> dict[str, Extreme]:
+        """Return the lowest temperature and concentrations."""
+        negated = {name: self.extreme(-fields[name]) for name in [*self.species, "T"]}
+        return {name: Extreme(-value, place) for name, (value, place) in negated.items()}
+
+    def fastest_place(self, time: float, unknowns: PETSc.Vec) -> float | None:
+        """Return the distance from the inlet, in m, at which the state changes fastest."""
+        rate = unknowns.duplicate()
+        self.rate(time, unknowns, rate)
+        rates = self.unpack(rate, scaled=True)
+        speeds = np.abs([rates[name] for name in self.model.unknowns])
+        return self.extreme(np.nan_to_num(speeds, nan=np.inf).max(axis=0)).place
+
+    def saturated(self, at_zones: Mapping[str, Floats]) -> list[str]:
+        """Return the keys of the limits that are met, given the outputs of the jacket's zones."""
+        flags = {name: values for name, values in at_zones.items() if name.startswith("at ")}
+        return [name[3:] for name, values in flags.items() if largest(self.comm, values) > 0]
+
+    def entropy_warnings(self, produced: Floats, negligible: float) -> list[str]:
+        """Return a warning if the reactions destroy more than a negligible amount of entropy."""
+        possible = any(map(self.network.may_destroy_entropy, self.network.reactions))
+        destroyed = possible and largest(self.comm, -produced) > negligible
+        return [NEGATIVE_ENTROPY_PRODUCTION] if destroyed else []

@@ -1,0 +1,64 @@
+"""Puts a reactor's named values into a checkpoint, and takes them out of one of any format."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from tubular.arrays import Floats
+from tubular.control.loop import INTEGRAL
+from tubular.model.plant import ENERGY
+from tubular.parallel import combine, together
+from tubular.reactors.reactor import Reactor
+from tubular.results.checkpoint import Checkpoint, read_checkpoint
+from tubular.results.recorder import Recorder
+from tubular.studies.balance import THROUGHPUT
+
+
+def save(reactor: Reactor, unknowns: PETSc.Vec, notes: Mapping[str, Any], to: Recorder) -> None:
+    """Write the reactor's state and its controller's, with some further notes."""
+    at_nodes, at_zones = reactor.memory(unknowns)
+    notes = {**notes, "columns": list(at_nodes), "controller": at_zones}
+    # Every rank holds the whole of a tank, but only one writes it.
+    rows = slice(None if reactor.dimension or to.comm.rank == 0 else 0)
+    values = np.column_stack(list(at_nodes.values()))
+    to.save(reactor.coordinates[rows], Checkpoint(values[rows], notes))
+
+
+def restore(reactor: Reactor, folder: Path, source: Recorder) -> tuple[PETSc.Vec, dict[str, Any]]:
+    """Restore the reactor's controller, and return the unknowns and the notes."""
+    values, notes = together(source.comm, lambda: read_checkpoint(folder, reactor.coordinates))
+    if "columns" not in notes:
+        notes = _with_names(reactor, values, notes)
+    at_nodes = dict(zip(notes["columns"], values.T, strict=False))
+    return reactor.recall(at_nodes | notes["controller"]), notes
+
+
+def _with_names(reactor: Reactor, values: Floats, notes: dict[str, Any]) -> dict[str, Any]:
+    """Migrate the notes of format 1, in which everything was known by its position."""
+    state = [*reactor.species, "T"]
+    sampled = bool(reactor.held)
+    own = ["held jacket.temperature", INTEGRAL] if sampled else [INTEGRAL]
+    listed = notes["controller"]
+    controller: dict[str, Any] = {}
+    if reactor.dimension == 0:
+        names = ["held tank.flow", f"held {reactor.plant.balances.heating.key}", INTEGRAL]
+        controller = dict(zip(names if sampled else own, listed, strict=False))
+    elif listed:
+        controller = dict(zip(own, np.reshape(listed, (-1, len(own))).T, strict=True))
+    elif INTEGRAL in reactor.unknowns and reactor.plant.zones is not reactor.model:
+        # Each node had its shares of the zones' integrals.
+        shares = reactor.space.zones[reactor.plant.zones.name].shares
+        products = combine(reactor.comm, shares.T @ np.column_stack([shares, values[:, -1]]))
+        controller = {INTEGRAL: np.linalg.lstsq(products[:, :-1], products[:, -1])[0]}
+    lowest = dict(zip(state, notes["watch"]["lowest"], strict=False))
+    return notes | {
+        "columns": [*state, *own],
+        "controller": controller,
+        "watch": notes["watch"] | {"lowest": lowest},
+        "expected": dict(
+            zip([*reactor.species, ENERGY, THROUGHPUT], notes["expected"], strict=True)
+        ),
+    }
