@@ -27,7 +27,7 @@ exec cc "$@"
 
 def answer(number):
     source = f'__attribute__((visibility("default"))) int answer(void) {{ return {number}; }}'
-    return load_library(source, MPI.COMM_SELF).answer()
+    return load_library(source, lambda: source, MPI.COMM_SELF).answer()
 
 
 @pytest.fixture

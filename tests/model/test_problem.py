@@ -108,7 +108,13 @@ def test_the_jacobian_with_zones_is_exact_to_round_off():
 @pytest.mark.parametrize(("key", "value"), [("tube.length", 1.7), ("tube.radius", 0.02)])
 def test_a_stretched_mesh_gives_what_a_new_one_does(key, value):
     mesh = {"geometry": "axisymmetric", "cells": 5, "radial_cells": 2, "degree": 3}
-    changes = {"mesh": mesh, "control": None, "probes.hot": [0.3, 0.004], "jacket.zones": [0.4]}
+    changes = {
+        "mesh": mesh,
+        "tube.radius": 0.0125,
+        "control": None,
+        "probes.hot": [0.3, 0.004],
+        "jacket.zones": [0.4],
+    }
     case = example("axisymmetric", changes | {"jacket.temperature": [350, 340]})
     case = case.changed({"mesh.stabilisation": "gradient-jump"})
     rows = []

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from tubular.arrays import Floats
 from tubular.kernels.compiler import load_library
 from tubular.kernels.space import Graph, Part
-from tubular.kernels.tracing import LOOPS, Trace
+from tubular.kernels.tracing import Trace, generator_text
 from tubular.model.symbolic import Kind
 
 _TABLES = {
@@ -86,7 +86,7 @@ def _compiled(trace: Trace, derivatives: bool, comm: MPI.Comm) -> ctypes.CDLL:
     # The ranks of a communicator must miss together, so each size of communicator has its key.
     key = trace.fingerprint, derivatives, comm.size
     if key not in _libraries:
-        identity = trace.fingerprint, derivatives, LOOPS
+        identity = trace.fingerprint, derivatives, generator_text()
         library = load_library(identity, lambda: trace.source(derivatives=derivatives), comm)
         address, count = ctypes.c_void_p, ctypes.c_int64
         library.evaluate.argtypes = [address, count, address]

@@ -1,5 +1,6 @@
 """Turns a model's values into CasADi's functions of an edge and of a node, and those into C."""
 
+import functools
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -7,6 +8,8 @@ import casadi
 
 from tubular.model.symbolic import Kind, Points
 from tubular.thermo.elementary import Field
+
+_LOOPS = Path(__file__).with_name("loops.c")
 
 
 class Trace:
@@ -60,9 +63,10 @@ class Trace:
                 for index, name in enumerate(function.name_out()):
                     text += _pattern(name, function.sparsity_out(index))
         generator = casadi.CodeGenerator("kernel", {"with_export": False})
+        # The compiler merges equal terms. CasADi 3.8's own option "cse" can merge unequal ones.
         for function in functions:
-            generator.add(_simplified(function))
-        return str(generator.dump()) + text + LOOPS
+            generator.add(function)
+        return str(generator.dump()) + text + _LOOPS.read_text(encoding="utf-8")
 
     def _derivatives(self) -> list[casadi.Function]:
         """Return the node's Jacobians, and the edge's, which take the node's by its sums."""
@@ -86,7 +90,12 @@ class Trace:
         ]
 
 
-LOOPS = Path(__file__).with_name("loops.c").read_text(encoding="utf-8")
+@functools.cache
+def generator_text() -> str:
+    """Return all that decides the code beside a fingerprint, so that no cache outlives a fix."""
+    return casadi.__version__ + "".join(
+        each.read_text("utf-8") for each in (_LOOPS, Path(__file__))
+    )
 
 
 def _anonymous(name: str, arguments: list[Field], result: Field) -> casadi.Function:
@@ -98,11 +107,6 @@ def _anonymous(name: str, arguments: list[Field], result: Field) -> casadi.Funct
 def _named(name: str, arguments: list[Field], results: dict[str, Field]) -> casadi.Function:
     inputs = [f"i{index}" for index in range(len(arguments))]
     return casadi.Function(name, arguments, list(results.values()), inputs, list(results))
-
-
-def _simplified(function: casadi.Function) -> casadi.Function:
-    arguments = function.sx_in()
-    return casadi.Function(function.name(), arguments, function.call(arguments), {"cse": True})
 
 
 def _pattern(name: str, sparsity: casadi.Sparsity) -> str:

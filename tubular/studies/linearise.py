@@ -35,6 +35,7 @@ def linear_model(
     direct = np.zeros((len(outputs), len(inputs)))
     blocks = [[dense(jacobian), np.transpose(columns)], [np.array(rows), direct]]
     whole = reduced(reactor, np.block(blocks))
+    temperatures = reactor.outputs(("T",), STEADY, unknowns)[:, 0]
     states = len(whole) - len(outputs)
     return LinearModel(
         A=whole[:states, :states],
@@ -44,5 +45,5 @@ def linear_model(
         inputs=tuple(inputs),
         outputs=tuple(outputs),
         steady_inputs=np.concatenate([reactor.get(key) for key in inputs.values()]),
-        steady_outputs=combine(reactor.comm, weights @ reactor.state(unknowns).temperature),
+        steady_outputs=combine(reactor.comm, weights @ temperatures),
     )
