@@ -158,7 +158,7 @@ def test_an_absent_or_slightly_negative_species_gives_finite_values():
 def test_zero_and_fractional_orders_stop_with_their_reactant(order):
     mixture = IdealLiquid((Species("A", 50.0), Species("B", 50.0)))
     reaction = Reaction(((0, -1.0), (1, 1.0)), RateLaw(((0, order),), 3.0))
-    network = Network(mixture, (reaction,), trace=1e-6)
+    network = Network(mixture, (reaction,), traces=(1e-6, 1e-6))
     assert network.rates([7.0, 1.0], 300.0)[0] == pytest.approx(3 * 7**order, rel=1e-12)
     assert network.rates([0.0, 1.0], 300.0) == [0]
     assert network.rates([-1e-9, 1.0], 300.0)[0] < 0

@@ -1,6 +1,6 @@
 """The mixture and the reactions that a case describes, in numbers or in symbols."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ from tubular.case import Case
 from tubular.case.case import BaseCase
 from tubular.case.equations import parse_equation
 from tubular.case.schema import RateTable, ReactionTable
-from tubular.model.scales import concentration_scales, trace_level
+from tubular.model.scales import DEFAULT_TRACE_SHARE, concentration_scales
 from tubular.thermo import IdealGas, IdealLiquid, Mixture, Network, RateLaw, Reaction, Species
 from tubular.thermo.elementary import Field
 from tubular.thermo.mixture import IdealSolution
@@ -26,10 +26,12 @@ def build_mixture(case: BaseCase) -> Mixture:
     return model(species, table.reference_temperature)
 
 
-def build_network(case: BaseCase, trace: Field | None = None) -> Network:
-    """Return the case's mixture and reactions. A case in symbols must be told its `trace`."""
+def build_network(case: BaseCase, traces: Sequence[Field] | None = None) -> Network:
+    """Return the case's mixture and reactions. A case in symbols must be told its `traces`."""
     reactions = tuple(_reaction(table, list(case.species)) for table in case.reactions)
-    return Network(build_mixture(case), reactions, trace_level(case) if trace is None else trace)
+    if traces is None:
+        traces = (DEFAULT_TRACE_SHARE * concentration_scales(case)).tolist()
+    return Network(build_mixture(case), reactions, tuple(traces))
 
 
 def feed_heat_capacity(case: BaseCase) -> float:

@@ -9,7 +9,7 @@ from tubular.case.case import BaseCase
 from tubular.model.balances import Balances
 from tubular.model.chemistry import build_mixture, build_network
 from tubular.model.parameters import controller_model, in_symbols
-from tubular.model.scales import concentration_scales, trace_level
+from tubular.model.scales import DEFAULT_TRACE_SHARE, concentration_scales
 from tubular.model.symbolic import Model, Points
 from tubular.thermo import IdealGas, Mixture
 from tubular.thermo.availability import compression_availability
@@ -17,6 +17,7 @@ from tubular.thermo.elementary import Field, absolute, where
 from tubular.thermo.state import Densities, State
 
 RATE_FACTOR = "rate factor"
+TRACE_SHARE = "trace share"
 ENERGY = "energy"
 
 
@@ -92,7 +93,7 @@ class Plant:
         if case.control and case.control.model:
             self.assumed = controller_model(model, case, varied)
         self.rate_factor = model.parameter(RATE_FACTOR, 1.0)
-        self._trace = model.parameter("trace", trace_level(case))
+        model.parameter(TRACE_SHARE, DEFAULT_TRACE_SHARE)
         self.mixture = mixture = build_mixture(self.numbers)
         self.state = coordinates.state(mixture, coordinates.declare(model, case))
         names = state_by_name(mixture, self.state, "target_")
@@ -100,7 +101,9 @@ class Plant:
 
     def network(self, numbers: BaseCase) -> thermo.Network:
         """Return the reactions of the case in symbols, or of the controller's model."""
-        return build_network(numbers, self._trace)
+        share = self.model.parameter(TRACE_SHARE)
+        scales = [self.model.parameter(f"scale of {name}") for name in species_names(self.mixture)]
+        return build_network(numbers, [share * scale for scale in scales])
 
     def declare_rates(self, rates: Densities) -> None:
         """Let the concentrations and Cp T change at these rates."""

@@ -1,5 +1,7 @@
 """The typical sizes of a case's quantities, and the errors in them that do not matter."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tubular.arrays import Floats
@@ -8,38 +10,53 @@ from tubular.case.equations import parse_equation
 from tubular.case.schema import TimeTable
 from tubular.case.signals import values_of
 
-_TRACE_SHARE = 1e-6
+DEFAULT_TRACE_SHARE = 1e-6
+"""A reactant's order below 1 fades out at this share of its own scale."""
+
 _RESOLVED_SHARE = 1e-2
+
+
+class _Direction(NamedTuple):
+    """A reaction, forwards or backwards, by the names of its species."""
+
+    reactants: dict[str, float]
+    changes: dict[str, float]
+    orders: dict[str, float]
+
+    @property
+    def used_up(self) -> list[str]:
+        return [name for name, change in self.changes.items() if change < 0]
+
+    @property
+    def made(self) -> list[str]:
+        return [name for name, change in self.changes.items() if change > 0]
+
+    @property
+    def needed(self) -> set[str]:
+        """The species without which it stands still."""
+        return {*self.used_up, *(name for name, order in self.orders.items() if order > 0)}
 
 
 def concentration_scales(case: BaseCase) -> Floats:
     """Return a typical size of each species' concentration, in mol/m^3.
 
     It is the most that is supplied, or that the supplied reactants could make, so that a dilute
-    solute is not measured against its solvent.
+    solute is not measured against its solvent. A catalyst does not limit what can be made.
     """
-    supplies = zip(
-        case.species, case.feed_signals(), case.initial_state().concentrations, strict=False
-    )
-    scales = {name: max(*values_of(fed), held) for name, fed, held in supplies}
-    equations = [parse_equation(table.equation, case.species) for table in case.reactions]
-    sides = [(each.reactants, each.products) for each in equations]
-    sides += [(each.products, each.reactants) for each in equations if each.reversible]
+    scales = _supplies(case)
+    directions = _directions(case)
     grown = True
     while grown:
         grown = False
-        for used, made in sides:
-            limiting = min(scales[name] for name in used)
-            for name in made:
+        for direction in directions:
+            if not all(scales[name] > 0 for name in direction.needed):
+                continue
+            limiting = min(scales[name] for name in direction.used_up or direction.reactants)
+            for name in direction.made:
                 grown |= scales[name] < limiting
                 scales[name] = max(scales[name], limiting)
     smallest = min(scale for scale in scales.values() if scale > 0)
     return np.array([scale or smallest for scale in scales.values()])
-
-
-def trace_level(case: BaseCase) -> float:
-    """Return the concentration below which a rate of zero or fractional order fades, in mol/m^3."""
-    return _TRACE_SHARE * float(concentration_scales(case).min())
 
 
 def tolerance(case: BaseCase) -> float:
@@ -60,3 +77,27 @@ def absolute_tolerances(case: BaseCase) -> Floats:
     if case.time and case.time.absolute_tolerance:
         return np.full(len(case.species), case.time.absolute_tolerance)
     return _RESOLVED_SHARE * tolerance(case) * concentration_scales(case)
+
+
+def _supplies(case: BaseCase) -> dict[str, float]:
+    """Return the highest concentration of each species in the feed or at the start."""
+    start = case.initial_state().concentrations
+    supplies = zip(case.species, case.feed_signals(), start, strict=False)
+    return {name: max(*values_of(fed), held) for name, fed, held in supplies}
+
+
+def _directions(case: BaseCase) -> list[_Direction]:
+    directions = []
+    for table in case.reactions:
+        equation = parse_equation(table.equation, case.species)
+        orders = equation.reactants | table.orders
+        directions.append(_Direction(equation.reactants, equation.changes, orders))
+        if equation.reversible:
+            changes = {name: -change for name, change in equation.changes.items()}
+            if table.reverse:
+                orders = equation.products | table.reverse.orders
+            else:
+                names = orders | changes
+                orders = {name: orders.get(name, 0) - changes.get(name, 0) for name in names}
+            directions.append(_Direction(equation.products, changes, orders))
+    return directions

@@ -4,11 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from tubular.thermo.elementary import Field, dot, exp, log
+from tubular.thermo.elementary import Field, absolute, dot, exp, log, maximum, minimum, where
 from tubular.thermo.mixture import GAS_CONSTANT, Mixture
 
 Terms: TypeAlias = tuple[tuple[int, float], ...]
 """Pairs of a species' position and a number."""
+
+_DEFAULT_TRACE = 1e-9
+# Multiples of a species' trace level.
+_ROUND_OFF = 1e-6
+_CLEARLY_NEGATIVE = 100.0
 
 
 @dataclass(frozen=True)
@@ -56,13 +61,13 @@ class Network:
     """Reactions in a mixture.
 
     Attributes:
-        trace: The concentration, in mol/m^3, below which a rate of zero or fractional order
-            fades out.
+        traces: For each species, the concentration, in mol/m^3, below which a rate that uses it
+            up with an order below 1 fades out.
     """
 
     mixture: Mixture
     reactions: tuple[Reaction, ...] = ()
-    trace: float = 1e-9
+    traces: tuple[Field, ...] = ()
 
     def has_entropies(self, reaction: Reaction) -> bool:
         """Say whether the reaction's affinity can be known."""
@@ -92,8 +97,7 @@ class Network:
     ) -> Field:
         """Return the forward rate, in mol/(m^3 s)."""
         law = reaction.forward
-        used_up = {index for index, coefficient in reaction.changes if coefficient < 0}
-        product = self._mass_action(dict(law.orders), used_up, concentrations)
+        product = self._mass_action(dict(law.orders), dict(reaction.changes), concentrations)
         return law.pre_exponential * exp(law.exponent(temperature)) * product
 
     def reverse_rate(
@@ -107,7 +111,9 @@ class Network:
         if reaction.reverse is None:
             return 0.0
         law = reaction.reverse if isinstance(reaction.reverse, RateLaw) else reaction.forward
-        orders, exponent, factor = dict(law.orders), law.exponent(temperature), law.pre_exponential
+        orders = dict(law.orders)
+        exponent = law.exponent(temperature)
+        factor = law.pre_exponential
         if reaction.reverse == "equilibrium":
             for index, coefficient in reaction.changes:
                 orders[index] = orders.get(index, 0) + coefficient
@@ -115,8 +121,8 @@ class Network:
             exponent = exponent - self.log_equilibrium_constant(reaction, temperature)
             standard = self.mixture.standard_concentration(concentrations, temperature)
             factor = factor * standard ** -sum(reaction.coefficients)
-        used_up = {index for index, coefficient in reaction.changes if coefficient > 0}
-        return factor * exp(exponent) * self._mass_action(orders, used_up, concentrations)
+        changes = {index: -coefficient for index, coefficient in reaction.changes}
+        return factor * exp(exponent) * self._mass_action(orders, changes, concentrations)
 
     def rates(self, concentrations: Sequence[Field], temperature: Field) -> list[Field]:
         """Return each reaction's net rate, in mol/(m^3 s)."""
@@ -136,18 +142,59 @@ class Network:
         return made
 
     def _mass_action(
-        self, orders: dict[int, float], used_up: set[int], concentrations: Sequence[Field]
+        self, orders: dict[int, Field], changes: dict[int, float], concentrations: Sequence[Field]
     ) -> Field:
-        """Return prod(c_i^order_i), smooth at c_i = 0, and zero there if c_i is used up."""
+        """Return prod(c_i^order_i) for one direction of a reaction, which makes these changes.
+
+        A solver's error can leave a concentration negative. If a reactant is, the direction runs
+        backwards and restores it, so that a first order stays linear through zero. That takes
+        from the products, and so it stops where one of them is clearly negative too.
+        """
         product: Field = 1.0
-        for index in sorted(used_up | orders.keys()):
-            order, amount = orders.get(index, 0), concentrations[index]
-            rounded_square = amount**2 + self.trace**2
-            whole = isinstance(order, int | float) and float(order).is_integer()
-            if whole and order >= (index in used_up):
-                product = product * amount ** int(order)
-            elif index in used_up:
-                product = product * amount * rounded_square ** ((order - 1) / 2)
+        scarcest: Field = None
+        spare: Field = 1.0
+        for index in sorted(changes.keys() | orders.keys()):
+            order = orders.get(index, 0)
+            change = changes.get(index, 0)
+            amount = concentrations[index]
+            trace = self.traces[index] if self.traces else _DEFAULT_TRACE
+            if change < 0:
+                product = product * _reactant_power(amount, order, trace)
+                scarcest = amount if scarcest is None else minimum(scarcest, amount)
             else:
-                product = product * rounded_square ** (order / 2)
-        return product
+                product = product * _catalyst_power(amount, order, trace)
+            if change > 0:
+                spare = spare * _unless_negative(amount, _CLEARLY_NEGATIVE * trace)
+        if scarcest is None:
+            return product
+        return where(scarcest < 0, -absolute(product) * spare, product)
+
+
+def _is_whole(order: Field) -> bool:
+    return isinstance(order, int | float) and float(order).is_integer()
+
+
+def _reactant_power(amount: Field, order: Field, trace: Field) -> Field:
+    """Return c^order. An order below 1 turns into the first at the trace level, so it stops."""
+    if _is_whole(order) and order >= 1:
+        return amount ** int(order)
+    level = where(order < 1, trace, _ROUND_OFF * trace)
+    return amount * (amount**2 + level**2) ** ((order - 1) / 2)
+
+
+def _catalyst_power(amount: Field, order: Field, trace: Field) -> Field:
+    """Return c^order for a species that is not used up: 0 without it, unless it inhibits."""
+    noise = _ROUND_OFF * trace
+    # Round-off about zero keeps the derivative that says whether an autocatalysis would start.
+    present = where(amount < -noise, 0.0, amount)
+    if _is_whole(order) and order >= 0:
+        return present ** int(order) if order else 1.0
+    promoting = present * (present**2 + noise**2) ** ((order - 1) / 2)
+    inhibiting = (amount**2 + trace**2) ** (order / 2)
+    return where(order > 0, promoting, inhibiting)
+
+
+def _unless_negative(amount: Field, depth: Field) -> Field:
+    """Return 1 at or above zero and 0 below -depth, with a continuous derivative."""
+    share = minimum(maximum(-amount / depth, 0.0), 1.0)
+    return (1 - share**2) ** 2
