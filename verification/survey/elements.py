@@ -94,6 +94,8 @@ def _run(elements: _Elements, tolerance: float) -> tuple[Answer, np.ndarray]:
     """Return the histories and the last profile, and each element's greatest roughness."""
     problem = elements.problem
     count, nodes, _ = elements.shape
+    # Newton's method stalls on a square root unless its errors stay inside the rounded part.
+    floors = np.where(problem.has_root, 1e-8, 0.1 * tolerance)
     taken = steps(
         Radau,
         elements.rate,
@@ -101,7 +103,7 @@ def _run(elements: _Elements, tolerance: float) -> tuple[Answer, np.ndarray]:
         stops(problem),
         _MOST_WORK / max(count, 200),
         rtol=tolerance,
-        atol=np.tile(0.1 * tolerance * problem.sizes, count * nodes),
+        atol=np.tile(floors * problem.sizes, count * nodes),
         jac=elements.jacobian,
     )
     times = PLACES * problem.end
@@ -131,4 +133,4 @@ def tube_runs(problem: Problem) -> Iterator[Answer]:
     for level in range(7):
         answer, roughness = _run(elements, 1e-4 / 3**level)
         yield answer
-        elements = elements.refined(roughness, 2e-3 / 4**level)
+        elements = elements.refined(roughness, 3e-4 / 4**level)
