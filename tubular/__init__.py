@@ -15,8 +15,8 @@ from tubular.version import __version__
 
 if TYPE_CHECKING:
     from tubular.case import Case, load_case
+    from tubular.control.own_law import Observation
     from tubular.examples import list_examples, write_example
-    from tubular.feedback.custom import Observation
     from tubular.report import write_comparison, write_report
     from tubular.results.linear import LinearModel
     from tubular.results.result import Result, load_result
@@ -56,7 +56,7 @@ _find = lazy_names(
         **dict.fromkeys(["Result", "load_result"], "tubular.results.result"),
         **dict.fromkeys(["write_report", "write_comparison"], "tubular.report"),
         "LinearModel": "tubular.results.linear",
-        "Observation": "tubular.feedback.custom",
+        "Observation": "tubular.control.own_law",
         "check": "tubular.studies.check",
     },
     solvers={
