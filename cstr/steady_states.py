@@ -11,9 +11,12 @@ from cstr.tank import Tank
 from cstr.vessel import Vessel
 from tubular.arrays import Floats
 from tubular.case.case import refusal
+from tubular.model.plant import state_by_name
+from tubular.model.scales import least_ranges
 from tubular.results.tables import Table
-from tubular.solvers.newton import solve_steady
-from tubular.solvers.steady import polish, search_steady_states
+from tubular.solvers.newton import relaxed, solve_steady
+from tubular.studies.accuracy import Accuracy
+from tubular.studies.routes import search_all_routes
 from tubular.thermo.elementary import dot
 from tubular.thermo.state import State
 
@@ -29,9 +32,27 @@ def all_steady_states(tank: Tank) -> list[PETSc.Vec]:
     if not tank.case.first_flow:
         message = "a batch ends wherever its start leads; give a flow, or use `cstr run`"
         raise refusal(tank.case, "tank.flow", message)
-    found = search_steady_states(tank, tank.vector(tank.case.first_feed())).states
+    found = search_all_routes(tank, tank).states
     guesses = [*found, *map(tank.vector, _scattered_states(tank.case))]
-    return [state for state in polish(tank, guesses) if tank.is_resolved(state)]
+    solved = [state for state in guesses if solve_steady(tank, state) and tank.is_resolved(state)]
+    return tank.distinct(solved)
+
+
+def round_off(tank: Tank, states: list[PETSc.Vec]) -> Accuracy:
+    """Return how far the states move when they are solved for again, from close by."""
+    ranges = least_ranges(tank.case)
+    accuracy = Accuracy(dict.fromkeys(ranges, 0.0), ranges)
+    for unknowns in states:
+        again = unknowns * (1 + 1e-9)
+        solve_steady(tank, again)
+        first, second = (
+            state_by_name(tank.network.mixture, tank.state(each)) for each in (unknowns, again)
+        )
+        gaps = {
+            name: abs(second[name] - value) + 1e-13 * abs(value) for name, value in first.items()
+        }
+        accuracy = accuracy.at_least(gaps, 10.0)
+    return accuracy
 
 
 def isothermal_tank(case: Case, temperature: float) -> Tank:
@@ -51,8 +72,9 @@ def isothermal_states(case: Case, temperatures: Floats) -> State:
     for row, temperature in zip(rows, temperatures, strict=True):
         tank.set("target_T", temperature)
         if unknowns is None or not (solve_steady(tank, unknowns) and tank.is_resolved(unknowns)):
-            states = search_steady_states(tank, tank.vector(case.first_feed())).states
-            unknowns = next(iter(states), None)
+            unknowns = relaxed(
+                tank, tank.vector(State(case.first_feed().concentrations, temperature))
+            )
         if unknowns is not None:
             row[:] = tank.state(unknowns).concentrations
     return State(list(rows.T), temperatures)

@@ -1,12 +1,11 @@
 """The tanks of a study, and the targets that their set-points ask for."""
 
-import itertools
 from collections.abc import Collection
 
 from cstr.case import Case
 from cstr.laws.build import build_law
 from cstr.laws.power_shaping import PowerShaping
-from cstr.steady_states import all_steady_states, isothermal_tank
+from cstr.steady_states import all_steady_states, isothermal_tank, round_off
 from cstr.tank import Tank, controlled_tank
 from cstr.vessel import DUTY, FLOW, Vessel
 from tubular.case.case import refusal, steady_variant
@@ -17,7 +16,7 @@ from tubular.solvers.continuation import Branch, Point
 from tubular.solvers.corrector import Path
 from tubular.solvers.steady import Search
 from tubular.solvers.transient import Integrator, StallTest
-from tubular.studies.operating_points import SteadyStates
+from tubular.studies.operating_points import Family, Found, SteadyStates
 from tubular.thermo.mixture import gas_pressure
 from tubular.thermo.state import State
 
@@ -44,9 +43,16 @@ class TankStates(SteadyStates):
             raise refusal(case, "control.stiffness", message)
         return controlled_tank(case, target, law)
 
-    def search(self, reactor: Tank) -> Search:
-        """Return a tank's steady states."""
-        return Search(all_steady_states(reactor), None)
+    def search(self, case: Case, *, assessed: bool) -> Found:
+        """Return a tank's steady states, whose only error is that of Newton's method."""
+        tank = self.open_loop(case)
+        states = all_steady_states(tank)
+        return Found(tank, states, None, round_off(tank, states))
+
+    def family(self, case: Case, path: Path, growth: float) -> Family:
+        """Return the tank whose key is swept."""
+        tank = self.open_loop(case, [path.key])
+        return Family(tank, tank, lambda: Search(all_steady_states(tank)))
 
     def target(self, case: Case) -> Target:
         """Return the state at the case's set-point, or else its steady state."""
@@ -121,7 +127,7 @@ def _held_by_outflow(case: Case, temperature: float | None, pressure: float | No
 
     for start in sorted(all_steady_states(tank), key=tank.outlet_temperature):
         with Branch(tank, path, start, 0.0, bounds=(0.0, 1.0)) as branch:
-            for earlier, later in itertools.pairwise(branch.follow(0.05)):
+            for earlier, later in branch.follow(0.05):
                 if error(earlier) * error(later) <= 0:
                     point = branch.locate(earlier, later, error)
                     inputs = {FLOW: path.value(point.parameter), DUTY: 0.0}

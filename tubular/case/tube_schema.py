@@ -15,6 +15,7 @@ from tubular.case.schema import (
     JacketTable,
     Length,
     NewName,
+    Number,
     Table,
 )
 
@@ -128,6 +129,7 @@ class MeshTable(Table):
     cells: Count | None = None
     radial_cells: Count | None = None
     degree: Annotated[Count, Field(le=HIGHEST_DEGREE)] | None = None
+    tolerance: Annotated[Number, Field(ge=1e-10, le=0.1)] | None = None
     stabilisation: Literal["auto", "none", "gradient-jump", "upwind"] = Field(
         default="auto", validation_alias=AliasChoices("stabilisation", "stabilization")
     )
@@ -144,8 +146,13 @@ class MeshTable(Table):
         return given
 
     @property
+    def adapts(self) -> bool:
+        """Whether the product chooses the cells."""
+        return self.cells is None and self.file is None
+
+    @property
     def axial_count(self) -> int:
-        """The cells along a built-in mesh."""
+        """The cells along a built-in mesh that is not adapted."""
         return self.cells or (20 if self.geometry == "3d" else 40)
 
     @property

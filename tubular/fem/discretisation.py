@@ -12,6 +12,7 @@ from tubular.fem.domain import build_domain
 from tubular.fem.flow import Flow
 from tubular.fem.forms import Forms
 from tubular.kernels.space import Graph, Halo
+from tubular.meshing.grading import Grading
 from tubular.meshing.mesh import Boundary
 from tubular.model.tube import Scheme
 from tubular.parallel import largest
@@ -22,18 +23,24 @@ class Discretisation:
 
     Args:
         level: How often the mesh's cells are halved.
+        grading: The cells of a built-in mesh, if they are not the case's own.
 
     Attributes:
         cells: The nodes of each of this rank's cells, among which are ghost nodes.
+        cell_numbers: Their numbers in the whole mesh, as it was built or read.
+        reference_nodes: The nodes of the reference cell.
         volumes: The volume that each node stands for, in m^3.
         wall_areas: Each node's share of the wall, in m^2.
         values: What a `TubePlant` asks of its space.
     """
 
-    def __init__(self, case: Case, comm: MPI.Comm, level: int = 0) -> None:
+    def __init__(
+        self, case: Case, comm: MPI.Comm, level: int = 0, grading: Grading | None = None
+    ) -> None:
         self.comm = comm
-        self.level = level
-        self.domain = build_domain(case, comm, level)
+        grading = grading and grading.cut(2**level)
+        self.domain = build_domain(case, comm, level, grading)
+        self.grading = None if case.mesh.file else grading or Grading.of(case).cut(2**level)
         self.forms = forms = Forms(self.domain)
         self.plan = forms.plan
         self.shape = forms.shape
@@ -44,6 +51,8 @@ class Discretisation:
         cells = self.domain.mesh.topology.index_map(self.shape.dimension)
         self.cell_count = int(cells.size_global)
         self.cells = forms.space.dofmap.list[: cells.size_local]
+        self.cell_numbers = self.domain.mesh.topology.original_cell_index[: cells.size_local]
+        self.reference_nodes = forms.element.basix_element.points
         self.volumes = forms.volumes()
         self.wall_areas = self.volumes * self.domain.perimeter / self.domain.section
         if self.shape.dimension > 1:

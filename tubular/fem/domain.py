@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 from tubular.arrays import Floats, Integers
 from tubular.case import Case
+from tubular.meshing.grading import Grading
 from tubular.meshing.mesh import Mesh
 from tubular.meshing.plan import Plan, plan_mesh
 from tubular.parallel import together, total_memory
@@ -35,10 +36,10 @@ class Domain:
     perimeter: float = 0.0
 
 
-def build_domain(case: Case, comm: MPI.Comm, level: int = 0) -> Domain:
-    """Return the case's domain, with its cells halved `level` times."""
+def build_domain(case: Case, comm: MPI.Comm, level: int, grading: Grading | None) -> Domain:
+    """Return the case's domain, on the mesh that `plan_mesh` gives."""
     memory = total_memory(comm)
-    whole = together(comm, lambda: None if comm.rank else plan_mesh(case, level, memory))
+    whole = together(comm, lambda: None if comm.rank else plan_mesh(case, level, memory, grading))
     plan, tags, nodes_per_cell = comm.bcast(
         whole and (whole[1], whole[0].facet_tags(), _nodes(whole[0].mesh).shape[1])
     )

@@ -32,6 +32,11 @@ from tubular.fem.form_cache import compile_form
 from tubular.meshing.mesh import Boundary
 
 
+def jump_penalty(degree: int) -> float:
+    """Return gamma, with the power of the degree from Burman and Ern's analysis (2007)."""
+    return 0.1 / degree**3.5
+
+
 class Forms:
     """The continuous Lagrange space on a domain, its calculus, and its operators."""
 
@@ -121,7 +126,7 @@ class Forms:
         flow = ufl.avg(abs(ufl.dot(velocity, self._physical(normal))) * self.volume_factor)
         jumps = ufl.jump(ufl.grad(self.trial), normal) * ufl.jump(ufl.grad(self.test), normal)
         facets = ufl.Measure("dS", mesh, metadata=self._rule if self.shape.dimension > 1 else {})
-        return self.matrix(-0.1 / self.plan.degree**3.5 * square_size * flow * jumps * facets)
+        return self.matrix(-jump_penalty(self.plan.degree) * square_size * flow * jumps * facets)
 
     def matrix(self, form: Any) -> PETSc.Mat:
         """Assemble a bilinear form."""

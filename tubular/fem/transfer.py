@@ -6,6 +6,8 @@ import numpy as np
 
 from tubular.arrays import Floats
 from tubular.fem.discretisation import Discretisation
+from tubular.fem.domain import computational
+from tubular.fem.line import Line
 from tubular.fem.location import Locator, boxes, cell_nodes
 from tubular.kernels.space import Halo
 from tubular.thermo.state import State
@@ -17,8 +19,10 @@ def transfer(fields: Sequence[Floats], source: Discretisation, to: Discretisatio
     """Return each field's values at the nodes of `to`. `source` may be this rank's alone."""
     if source is to:
         return list(fields)
+    if isinstance(source, Line):
+        return list(source.at(np.column_stack(fields), to.positions).T)
     dimension = to.shape.dimension
-    points = to.forms.space.tabulate_dof_coordinates()[: to.graph.count, :dimension]
+    points = computational(to.flow.coordinates[:, :dimension], to.plan)
     nodes, values = (
         cell_nodes(source),
         Halo(source.graph, len(fields)).load(np.column_stack(fields)),

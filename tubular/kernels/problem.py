@@ -95,6 +95,10 @@ class Problem:
         """Yield, for each unknown's name, the vector that is 1 wherever it is that unknown."""
         return (self.pack({name: 1.0}, scaled=True) for name in self.unknowns)
 
+    def kinks(self) -> PETSc.Vec | None:
+        """Return the width of any sharp bend of f at zero, for each unknown. Here there is none."""
+        return None
+
     def create_vector(self) -> PETSc.Vec:
         """Return a vector of the unknowns' size."""
         return self._tail.create_vector(self._rates.getLocalSize())

@@ -6,6 +6,7 @@ import numpy as np
 
 from tubular.arrays import Floats, Integers
 from tubular.case import Case
+from tubular.meshing.grading import LARGEST_CELL, Grading, subdivided
 from tubular.meshing.mesh import Mesh, Outline, TubeMesh, boundaries_by_position
 from tubular.meshing.shapes import SHAPES, lattice
 
@@ -13,20 +14,24 @@ _CORE_SIZE = 0.45
 _HIGHEST_GEOMETRY_DEGREE = 6
 
 
-def builtin_mesh(case: Case, refinement: int = 1) -> TubeMesh:
-    """Return the case's mesh, with each cell cut into `refinement` parts in each direction."""
-    table, length, radius = case.mesh, case.tube.length, case.tube.radius or 0.0
-    cells, rings, degree = table.axial_count * refinement, table.radial_count, 1
+def builtin_mesh(case: Case, grading: Grading | None = None) -> TubeMesh:
+    """Return the case's mesh, with these cells or else with its own."""
+    grading = grading or Grading.of(case)
+    table, length = case.mesh, case.tube.length
+    radius = case.tube.radius or 0.0
+    cells = grading.cells
+    degree = 1
     if table.geometry == "3d":
         degree = min(table.degree_on(simplices=False), _HIGHEST_GEOMETRY_DEGREE)
-        section, parts = _disc(rings * refinement, math.ceil(rings / 2) * refinement, degree)
+        section, parts = _disc(grading.core, grading.radial, degree)
     elif table.geometry == "axisymmetric":
-        section = np.linspace(0, 1, rings * refinement + 1)[:, None]
-        parts = _runs(rings * refinement, 1)
+        section = grading.radial[:, None]
+        parts = _runs(len(grading.radial) - 1, 1)
     else:
-        section, parts = np.empty((1, 0)), np.zeros((1, 1), dtype=int)
+        section = np.empty((1, 0))
+        parts = np.zeros((1, 1), dtype=int)
 
-    x = np.linspace(0, length, cells * degree + 1)
+    x = length * subdivided(grading.axial, degree)
     points = np.column_stack([x.repeat(len(section)), radius * np.tile(section, (len(x), 1))])
     nodes = _runs(cells, degree)[:, None, None, :] * len(section) + parts[None, :, :, None]
     nodes = nodes.reshape(cells * len(parts), -1)
@@ -35,17 +40,27 @@ def builtin_mesh(case: Case, refinement: int = 1) -> TubeMesh:
     corners = degree * lattice(2, dimension) @ (degree + 1) ** np.arange(dimension)
     mesh = Mesh(shape, points, nodes[:, corners], nodes if degree > 1 else None)
     axis = np.eye(dimension)[0]
-    outline = Outline(shape, length / cells, 0 * axis, axis, length, case.tube.radius)
+    spacing = length * (LARGEST_CELL if grading.is_adapted else 1 / cells)
+    outline = Outline(shape, spacing, 0 * axis, axis, length, case.tube.radius)
     return TubeMesh(mesh, boundaries_by_position(mesh, points[:, 0]), outline)
 
 
-def builtin_node_count(case: Case, refinement: int = 1) -> int:
-    """Return about how many nodes the mesh will have, without building it."""
-    table = case.mesh
-    per_cell = table.degree_on(simplices=False) * refinement
-    radial = table.radial_count * per_cell
-    sections = {"axisymmetric": radial + 1, "3d": 3 * radial**2 + 4 * radial + 1}
-    return (table.axial_count * per_cell + 1) * sections.get(table.geometry or "", 1)
+def builtin_node_count(case: Case, grading: Grading) -> int:
+    """Return how many nodes the mesh will have, without building it."""
+    degree = case.mesh.degree_on(simplices=False)
+    radial = (len(grading.radial) - 1) * degree
+    core = grading.core * degree
+    sections = {"axisymmetric": radial + 1, "3d": (core + 1) ** 2 + 4 * core * radial}
+    return (grading.cells * degree + 1) * sections.get(case.mesh.geometry or "", 1)
+
+
+def cell_places(grading: Grading, dimension: int, numbers: Integers) -> tuple[Integers, Integers]:
+    """Return some cells' axial and radial intervals. Those in a 3D core have the radial one -1."""
+    rings = len(grading.radial) - 1
+    core = grading.core**2 if dimension == 3 else 0
+    in_section = {1: 1, 2: rings, 3: core + 4 * grading.core * rings}[dimension]
+    along, part = np.divmod(numbers, in_section)
+    return along, np.where(part < core, -1, (part - core) % rings)
 
 
 def _runs(cells: int, degree: int) -> Integers:
@@ -53,13 +68,14 @@ def _runs(cells: int, degree: int) -> Integers:
     return degree * np.arange(cells)[:, None] + np.arange(degree + 1)
 
 
-def _disc(across: int, layers: int, degree: int) -> tuple[Floats, Integers]:
+def _disc(across: int, radial: Floats, degree: int) -> tuple[Floats, Integers]:
     """Return the points and cells of a unit disc: a square core, and a ring round it.
 
     A node is named by its place (i, j) in the core and its layer in the ring, which is 0 in
     the core. So the blocks share their nodes exactly.
     """
-    last, top = across * degree, layers * degree
+    layers = len(radial) - 1
+    last = across * degree
 
     def block(first_count: int, second_count: int) -> tuple[Integers, Integers]:
         first, second = np.broadcast_arrays(
@@ -76,7 +92,8 @@ def _disc(across: int, layers: int, degree: int) -> tuple[Floats, Integers]:
     stacked = np.vstack([np.column_stack(name) for name in names])
     nodes, numbers = np.unique(stacked, axis=0, return_inverse=True)
 
-    square, share = 2 * nodes[:, :2] / last - 1, nodes[:, 2:] / top
+    square = 2 * nodes[:, :2] / last - 1
+    share = subdivided(radial, degree)[nodes[:, 2:]]
     rim = np.tan(square * math.pi / 4)
     rim /= np.maximum(np.linalg.norm(rim, axis=1, keepdims=True), 1.0)
     return (1 - share) * _CORE_SIZE * square + share * rim, numbers.reshape(-1, (degree + 1) ** 2)

@@ -8,6 +8,7 @@ from tubular.case import Case
 from tubular.case.case import refusal
 from tubular.case.tube_case import wall_law_problem
 from tubular.meshing.builtin import builtin_mesh, builtin_node_count
+from tubular.meshing.grading import Grading
 from tubular.meshing.mesh import Mesh, Outline, TubeMesh
 from tubular.meshing.refinement import refine
 from tubular.meshing.user import user_mesh
@@ -22,7 +23,7 @@ _SMEARED = (
     "They keep their bounds; to sharpen them, raise mesh.cells or refine the mesh file."
 )
 _CHEAP_UNKNOWNS = 1500
-_SEARCH_MESHES = {"axial": (60, 1, 4), "axisymmetric": (30, 2, 3), "3d": (24, 1, 2)}
+_SEARCH_MESHES = {"axisymmetric": (30, 2, 3), "3d": (24, 1, 2)}
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,17 @@ class Plan:
     warnings: tuple[str, ...]
 
 
-def plan_mesh(case: Case, level: int = 0, memory: float = math.inf) -> tuple[TubeMesh, Plan]:
+def plan_mesh(
+    case: Case, level: int = 0, memory: float = math.inf, grading: Grading | None = None
+) -> tuple[TubeMesh, Plan]:
     """Return the case's mesh with its cells halved `level` times, and the plan for it.
+
+    A built-in mesh has the cells of `grading`, if there is one, which are not halved.
 
     Raises:
         InputError: If the mesh cannot be read, or does not fit the case.
     """
-    tube, scale = _mesh(case, level, memory)
+    tube, scale = _mesh(case, level, memory, grading)
     shape, table = tube.mesh.shape, case.mesh
     degree = table.degree_on(simplices=not shape.is_product)
     if table.geometry not in (None, _GEOMETRIES[shape.dimension]):
@@ -75,33 +80,37 @@ def plan_mesh(case: Case, level: int = 0, memory: float = math.inf) -> tuple[Tub
     return tube, Plan(tube.outline, degree, stabilisation, scale, peclet, tube.warnings + smeared)
 
 
-def coarsened(case: Case, unknowns: int) -> Case | None:
-    """Return the case on a mesh that is cheaper to search than one with so many unknowns."""
+def coarsened(case: Case, unknowns: int | None) -> Case | None:
+    """Return a 2D or 3D case on a mesh that is cheap to search beside so many unknowns."""
     table, width = case.mesh, len(case.species) + 1
-    if unknowns <= _CHEAP_UNKNOWNS:
+    if unknowns and unknowns <= _CHEAP_UNKNOWNS:
         return None
     if table.file:
         coarse = table.model_copy(update={"degree": 1})
         nodes = len(user_mesh(case, Path(table.file)).mesh.points)
     else:
-        cells, rings, degree = _SEARCH_MESHES[table.geometry or "axial"]
+        cells, rings, degree = _SEARCH_MESHES[table.geometry or ""]
         update = {
-            "cells": cells
-            if table.geometry in (None, "axial")
-            else min(cells, max(table.axial_count, 16)),
+            "cells": min(cells, max(table.axial_count, 16)),
             "radial_cells": rings,
             "degree": degree,
             "stabilisation": "auto",
         }
         coarse = table.model_copy(update=update)
-        nodes = builtin_node_count(case.model_copy(update={"mesh": coarse}))
-    return case.model_copy(update={"mesh": coarse}) if 2 * nodes * width < unknowns else None
+        smaller = case.model_copy(update={"mesh": coarse})
+        nodes = builtin_node_count(smaller, Grading.of(smaller))
+    is_cheaper = unknowns is None or 2 * nodes * width < unknowns
+    return case.model_copy(update={"mesh": coarse}) if is_cheaper else None
 
 
-def _mesh(case: Case, level: int, memory: float) -> tuple[TubeMesh, float | None]:
+def _mesh(
+    case: Case, level: int, memory: float, grading: Grading | None
+) -> tuple[TubeMesh, float | None]:
     if case.mesh.file is None:
-        check_size(case, builtin_node_count(case, 2**level), memory)
-        tube = builtin_mesh(case, 2**level)
+        check_size(case, case.mesh.axial_count * case.mesh.radial_count // 4, memory)
+        grading = grading or Grading.of(case).cut(2**level)
+        check_size(case, builtin_node_count(case, grading), memory)
+        tube = builtin_mesh(case, grading)
         return tube, _radial_scale(tube.mesh)
     tube = user_mesh(case, Path(case.mesh.file))
     shape = tube.mesh.shape

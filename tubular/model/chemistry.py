@@ -39,6 +39,20 @@ def feed_heat_capacity(case: BaseCase) -> float:
     return float(build_mixture(case).heat_capacity(case.first_feed().concentrations))
 
 
+def fading_errors(case: BaseCase) -> dict[str, float]:
+    """Return the errors of T and of the concentrations that come of letting low orders fade."""
+    scales = concentration_scales(case)
+    fading = [scales[index] for index in build_network(case).fading_species()]
+    if not fading:
+        return {}
+    numbers = reaction_numbers(case, 1.0)
+    rise = sum(abs(value) for name, value in numbers.items() if name.startswith("adiabatic"))
+    amount = DEFAULT_TRACE_SHARE * float(max(fading))
+    pairs = zip(case.species, scales, strict=True)
+    species = {f"c_{name}": min(amount, DEFAULT_TRACE_SHARE * scale) for name, scale in pairs}
+    return {"T": DEFAULT_TRACE_SHARE * rise, **species}
+
+
 def peclet_numbers(case: Case) -> tuple[float, float]:
     """Return a tube's v L/D and v L Cp/lambda, at the first feed."""
     tube = case.tube

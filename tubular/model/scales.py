@@ -5,15 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tubular.arrays import Floats
+from tubular.case import Case
 from tubular.case.case import BaseCase
 from tubular.case.equations import parse_equation
 from tubular.case.schema import TimeTable
 from tubular.case.signals import values_of
 
+_MESH_TOLERANCE = 1e-4
 DEFAULT_TRACE_SHARE = 1e-6
 """A reactant's order below 1 fades out at this share of its own scale."""
 
 _RESOLVED_SHARE = 1e-2
+_MANY_TURNOVERS = 30.0
 
 
 class _Direction(NamedTuple):
@@ -55,13 +58,35 @@ def concentration_scales(case: BaseCase) -> Floats:
             for name in direction.made:
                 grown |= scales[name] < limiting
                 scales[name] = max(scales[name], limiting)
+    consumed = [scales[name] for direction in directions for name in direction.used_up]
+    if max(consumed, default=0.0) > _MANY_TURNOVERS * min(consumed, default=0.0) > 0:
+        for name, amount in _after_cycling(case, _supplies(case)).items():
+            if amount > _MANY_TURNOVERS * scales[name]:
+                scales[name] = amount
     smallest = min(scale for scale in scales.values() if scale > 0)
     return np.array([scale or smallest for scale in scales.values()])
+
+
+def fully_reacted(case: BaseCase) -> list[float]:
+    """Return the concentrations that the first feed has once the reactions have run forwards."""
+    fed = dict(zip(case.species, case.first_feed().concentrations, strict=True))
+    return [max(amount, 0.0) for amount in _after_cycling(case, fed).values()]
 
 
 def tolerance(case: BaseCase) -> float:
     """Return the relative tolerance, which a case without a `time` table has too."""
     return case.time.tolerance if case.time else TimeTable.model_fields["tolerance"].default
+
+
+def mesh_tolerance(case: BaseCase) -> float:
+    """Return the error that a result should meet, relative to each field's range."""
+    return (isinstance(case, Case) and case.mesh.tolerance) or _MESH_TOLERANCE
+
+
+def least_ranges(case: BaseCase) -> dict[str, float]:
+    """Return the range that T and each concentration count as having, however little they vary."""
+    scales = zip(case.species, concentration_scales(case), strict=True)
+    return {"T": 1.0, **{f"c_{name}": 0.01 * float(scale) for name, scale in scales}}
 
 
 def smallest_step(case: BaseCase) -> float:
@@ -84,6 +109,25 @@ def _supplies(case: BaseCase) -> dict[str, float]:
     start = case.initial_state().concentrations
     supplies = zip(case.species, case.feed_signals(), start, strict=False)
     return {name: max(*values_of(fed), held) for name, fed, held in supplies}
+
+
+def _after_cycling(case: BaseCase, amounts: dict[str, float]) -> dict[str, float]:
+    """Return what is there once the reactions have run forwards as far as they can.
+
+    They take turns. Where a catalyst is used up and given back, the turns soon are all alike, and
+    the rest of them are added at once.
+    """
+    reactions = [parse_equation(table.equation, case.species).changes for table in case.reactions]
+    for _ in range(50):
+        before = dict(amounts)
+        for changes in reactions:
+            room = [amounts[name] / -change for name, change in changes.items() if change < 0]
+            for name, change in changes.items():
+                amounts[name] += change * min(room, default=0.0) / 2
+    gains = {name: amounts[name] - before[name] for name in amounts}
+    largest = max(map(abs, gains.values()))
+    turns = [amounts[name] / -gain for name, gain in gains.items() if gain < -1e-6 * largest]
+    return {name: amounts[name] + min(turns, default=0.0) * gains[name] for name in amounts}
 
 
 def _directions(case: BaseCase) -> list[_Direction]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -12,15 +12,31 @@ from tubular.control.loop import INTEGRAL, sensor_noise
 from tubular.kernels.problem import Problem
 from tubular.kernels.space import Space
 from tubular.model.chemistry import build_network
-from tubular.model.plant import ENERGY, Plant, named_state, species_names, state_by_name
+from tubular.model.plant import (
+    ENERGY,
+    TRACE_SHARE,
+    Plant,
+    named_state,
+    species_names,
+    state_by_name,
+)
 from tubular.model.scales import absolute_tolerances, tolerance
 from tubular.parallel import largest
+from tubular.reactors.balance import Balance
 from tubular.results.fields import Grid
 from tubular.results.readings import Extreme, Reading, Snapshot
 from tubular.results.summary import Summary
+from tubular.solvers.newton import has_small_residual
+from tubular.solvers.stability import rightmost_eigenvalues
+from tubular.solvers.system import STEADY
 from tubular.thermo.entropy import NEGATIVE_ENTROPY_PRODUCTION
 from tubular.thermo.state import State
 
+if TYPE_CHECKING:
+    from tubular.reactors.resolution import Resolution
+
+_LARGEST_IMBALANCE = 1e-6
+_SAME_STATE = 1e-6
 _WATCHED = ("volume", "inflow", "jacket_heat", "coefficient", "effort", "T_error")
 _JACKET_RANGE = ("T_jacket", "warm jacket", "cold jacket")
 
@@ -40,11 +56,13 @@ class Reactor(Problem, ABC):
         coordinates: Each node's x, y and z, in m.
         description: What the summary says of it.
         tolerance_share: The share of the case's time tolerance that it needs.
+        is_one_way: Whether nothing travels upstream, so that there is one steady state.
     """
 
     places: Floats | None = None
     coordinates = np.zeros((1, 3))
     tolerance_share = 1.0
+    is_one_way = False
     warnings: Sequence[str] = ()
 
     def __init__(
@@ -75,6 +93,73 @@ class Reactor(Problem, ABC):
     @abstractmethod
     def is_resolved(self, unknowns: PETSc.Vec) -> bool:
         """Say whether the state is a fair picture of the reactor, and no artefact of a mesh."""
+
+    @property
+    def balance(self) -> Balance:
+        """The measure of how well it conserves mass and energy."""
+        return Balance(self.case, self.network)
+
+    def is_steady(self, unknowns: PETSc.Vec) -> bool:
+        """Say whether the residual is small, and all that enters leaves again.
+
+        Newton's steps can be small where neither holds, once round-off swamps the slow terms.
+        """
+        if not has_small_residual(self, unknowns):
+            return False
+        reading = self.reading(STEADY, unknowns)
+        errors = self.balance.errors(reading.gains, reading.inflow)
+        if self.mass is not None:
+            del errors["energy"]  # A constraint may hold the temperature.
+        return max(errors.values()) < _LARGEST_IMBALANCE
+
+    def kinks(self) -> PETSc.Vec | None:
+        """Return the trace level of each species that is used up with an order below 1, if any."""
+        fading = [self.species[index] for index in self.network.fading_species()]
+        if not fading:
+            return None
+        widths = dict.fromkeys(self.unknowns, np.inf) | dict.fromkeys(
+            fading, self.get(TRACE_SHARE)[0]
+        )
+        return self.pack(widths, scaled=True)
+
+    def distinct(self, states: Sequence[PETSc.Vec]) -> list[PETSc.Vec]:
+        """Return each of some solutions once, if it is a steady state."""
+        kept: list[PETSc.Vec] = []
+        for state in states:
+            gaps = ((state - known).norm(PETSc.NormType.INFINITY) for known in kept)
+            if min(gaps, default=np.inf) > _SAME_STATE and self.is_steady(state):
+                kept.append(state)
+        return kept
+
+    def eigenvalues(self, unknowns: PETSc.Vec, count: int = 6) -> list[complex]:
+        """Return a steady state's rightmost eigenvalues. One-way flow has none, and is stable."""
+        return [] if self.is_one_way else rightmost_eigenvalues(self, unknowns, count)
+
+    def start(self, profile: PETSc.Vec) -> PETSc.Vec:
+        """Return the unknowns of what `profile` gave."""
+        return profile
+
+    def profile(self, unknowns: PETSc.Vec) -> PETSc.Vec:
+        """Return a state to keep. On a mesh that stays, its unknowns say all."""
+        return unknowns
+
+    def rebased(self, unknowns: PETSc.Vec, direction: PETSc.Vec) -> None:
+        """Return nothing, since the mesh stays."""
+
+    def undo_rebase(self) -> None:
+        """Do nothing."""
+
+    def at_rest(self, unknowns: PETSc.Vec) -> PETSc.Vec:
+        """Return the reactor's own unknowns, which these are."""
+        return unknowns
+
+    def new_resolution(self) -> "Resolution | None":
+        """Return a measure of how well the mesh resolves a run, if there is a mesh."""
+        return None
+
+    def mesh_notes(self) -> dict[str, Any]:
+        """Return what a checkpoint needs to build the mesh again."""
+        return {}
 
     def grid(self) -> Grid | None:
         """Return this rank's part of the grid that the snapshots' fields are on, if any."""

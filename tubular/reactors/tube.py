@@ -16,9 +16,9 @@ from tubular.control.own_law import Law, load_law
 from tubular.control.tube import control_tube
 from tubular.fem.discretisation import Discretisation
 from tubular.fem.grid import node_grid
+from tubular.fem.line import Line
 from tubular.fem.peak import PeakFinder
 from tubular.fem.probes import probe_sampler
-from tubular.fem.resolution import Roughness
 from tubular.fem.sampling import Sampler
 from tubular.fem.sections import profile_sampler
 from tubular.fem.zones import jacket_zones
@@ -28,17 +28,13 @@ from tubular.model.scales import smallest_step
 from tubular.model.tube import ZONES, TubePlant
 from tubular.parallel import combine, largest, together_or_abort
 from tubular.reactors.reactor import Reactor, Target
+from tubular.reactors.resolution import Resolution
 from tubular.results.fields import Grid
 from tubular.results.readings import Extreme, Snapshot
 
-_LARGEST_FLAW = 0.04
+_ROUGHEST = 0.03
 _SOURCES = ("entropy_conduction", "entropy_dispersion", "entropy_reaction", "entropy_jacket")
 _AVAILABILITIES = ("availability", "thermal_availability")
-_UNDER_RESOLVED = (
-    "The result is under-resolved: a front or a layer is thinner than the cells. Raise mesh.cells "
-    "or mesh.radial_cells, or refine the mesh file, and confirm with `tubular converge`. For a "
-    'sharp front that must keep its bounds, set mesh.stabilisation = "upwind".'
-)
 
 
 class Tube(Reactor):
@@ -88,7 +84,7 @@ class Tube(Reactor):
     def set(self, key: str, value: ArrayLike) -> None:
         """Change a parameter. Zones whose edges are given in metres stay in their places."""
         super().set(key, value)
-        if key in self.model.moving.values():
+        if key == "tube.length" and self.plant.zones is not self.model:
             self.space.zones |= _zones(self.case, self.mesh, float(self.get(key)[0]))
 
     def vary(self, key: str, value: float) -> None:
@@ -98,10 +94,26 @@ class Tube(Reactor):
         if key in ("tube.length", "tube.radius"):
             vars(self).pop("probes", None)
 
+    def move(self, edges: Floats) -> None:
+        """Move the cells of a `Line`."""
+        assert isinstance(self.mesh, Line), "no other mesh can move"
+        self.mesh.move(edges)
+        for cached in ("probes", "_sections", "_peaks"):
+            vars(self).pop(cached, None)
+        if self.plant.zones is not self.model:
+            self.set("tube.length", self.get("tube.length"))
+
+    @property
+    def is_one_way(self) -> bool:  # type: ignore[override]
+        """Whether the flow is plug flow, with no dispersion and no conduction along it."""
+        tube = self.case.tube
+        is_plug = tube.flow == "plug" or self.dimension == 1
+        return is_plug and not (tube.dispersion or tube.conductivity)
+
     @functools.cached_property
-    def roughness(self) -> Roughness:
-        """The measure of how well the mesh resolves a field."""
-        return Roughness(self.mesh)
+    def resolution(self) -> Resolution:
+        """The measure of how well the mesh resolves some states."""
+        return Resolution(self.case, self.mesh)
 
     @functools.cached_property
     def probes(self) -> Sampler:
@@ -120,6 +132,16 @@ class Tube(Reactor):
     def _peaks(self) -> PeakFinder:
         return PeakFinder(self.mesh)
 
+    def new_resolution(self) -> Resolution:
+        """Return a measure of how well the mesh resolves a run, which has seen the target."""
+        resolution = Resolution(self.case, self.mesh)
+        return resolution.note(self.target.state) if self.target else resolution
+
+    def mesh_notes(self) -> dict[str, Any]:
+        """Return the cells, if they are not the case's own."""
+        grading = self.mesh.grading
+        return {"grading": grading.to_lists()} if grading and grading.is_adapted else {}
+
     def grid(self) -> Grid:
         """Return this rank's part of the grid that the fields are on."""
         return node_grid(self.mesh)
@@ -133,18 +155,9 @@ class Tube(Reactor):
         return float(carried / flow)
 
     def is_resolved(self, unknowns: PETSc.Vec) -> bool:
-        """Say whether the concentrations are smooth on the mesh, and nothing is far below zero."""
-        scaled = self.unpack(unknowns, scaled=True)
-        species = np.column_stack([scaled[name] for name in self.species])
-        roughness = self.roughness(Halo(self.mesh.graph, len(self.species)).load(species))
-        return largest(self.comm, np.append(roughness, -unknowns.min()[1])) < _LARGEST_FLAW
-
-    def is_rough(self, unknowns: PETSc.Vec) -> bool:
-        """Say whether the temperature or a concentration is rough beside its own range."""
-        concentrations, temperature = self.state(unknowns)
-        table = np.column_stack([temperature, *concentrations])
-        least = [1.0, *(0.01 * self.unknowns[name].scale for name in self.species)]
-        return self.roughness.is_excessive(Halo(self.mesh.graph, len(least)).load(table), least)
+        """Say whether the fields are smooth on the mesh, and nothing is far below zero."""
+        worst = self.resolution.clear().note(self.state(unknowns)).worst()
+        return bool(max(worst, -unknowns.min()[1]) < _ROUGHEST)
 
     def snapshot(self, time: float, unknowns: PETSc.Vec) -> Snapshot:
         """Return the fields, their profiles, and the row of the history."""
@@ -184,8 +197,6 @@ class Tube(Reactor):
 
         produced = fields["entropy_reaction"]
         warnings = self.entropy_warnings(produced, 1e-6 * largest(self.comm, np.abs(produced)))
-        if self.is_rough(unknowns):
-            warnings.append(_UNDER_RESOLVED)
         return Snapshot(
             row=row,
             fields={name: fields[name] for name in self._stored},

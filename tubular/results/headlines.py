@@ -28,6 +28,9 @@ def headlines(result: Result) -> list[tuple[str, str]]:
         lines.append(("Orders", "asymptotic" if summary["asymptotic"] else "not asymptotic"))
     if summary.get("time_error"):
         lines.append(("Time error", f"{summary['time_error']:.0e}, relative"))
+    if accuracy := summary.get("accuracy"):
+        errors = f"{accuracy['temperature']:.1g} K, {accuracy['concentration']:.1g} mol/m³"
+        lines.append(("Estimated error", errors))
     if balance := summary.get("balance"):
         lines.append(
             ("Balance errors", f"mass {balance['mass']:.0e}, energy {balance['energy']:.0e}")
@@ -65,7 +68,7 @@ def _describe_state(state: dict[str, Any]) -> str:
     if "x_hot_spot" in state:
         text += f", hot spot {state['T_max']:.3f} K"
     if not state["eigenvalues"]:
-        return f"{text}, stability unknown"
+        return f"{text}, {'stable, as plug flow is' if state['stable'] else 'stability unknown'}"
     real, imaginary = state["eigenvalues"][0]
     eigenvalue = f"{real:.4g}" + (f" +/- {imaginary:.4g}i" if imaginary else "")
     return f"{text}, {'stable' if state['stable'] else 'unstable'} (eigenvalue {eigenvalue} 1/s)"

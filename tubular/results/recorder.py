@@ -18,6 +18,7 @@ from tubular.arrays import Floats
 from tubular.case.case import BaseCase
 from tubular.errors import InputError, log_notice, log_warnings
 from tubular.parallel import on_root, together
+from tubular.results.checkpoint import NAME as CHECKPOINT
 from tubular.results.checkpoint import Checkpoint, write_checkpoint
 from tubular.results.fields import FieldWriter, Grid
 from tubular.results.files import GrowingFile, reading, replace_file, writing
@@ -65,7 +66,7 @@ class Recorder:
             "ranks": comm.size,
             "unknowns": 0,
             "warnings": [],
-            "seconds": dict.fromkeys(("setup", "steady", "transient", "output"), 0.0),
+            "seconds": dict.fromkeys(("setup", "steady", "transient", "output", "accuracy"), 0.0),
         }
         self._columns: list[str] = []
         self._rows = array.array("d")
@@ -169,6 +170,12 @@ class Recorder:
         if grid:
             fields.publish()
             self._fields = fields
+
+    def begin_again(self) -> None:
+        """Drop the snapshots so far, since a more accurate run will take their place."""
+        self._rows = array.array("d")
+        self._history = self._fields = None
+        self._on_disk(lambda folder: (folder / CHECKPOINT).unlink(missing_ok=True))
 
     def save(self, points: Floats, checkpoint: Checkpoint) -> None:
         """Write a checkpoint, once all that it builds on is safe."""

@@ -36,7 +36,9 @@ class Summary(TypedDict, total=False):
     warnings: list[str]
     """What the user should know before trusting the result."""
     seconds: dict[str, float]
-    """The wall time of "setup", "steady", "transient" and "output"."""
+    """The wall time of "setup", "steady", "transient", "output" and "accuracy"."""
+    accuracy: dict[str, float]
+    """The estimated largest error of a "temperature" and a "concentration", in space and time."""
 
     # run
     law: str

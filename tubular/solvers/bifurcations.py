@@ -1,17 +1,10 @@
 """Follows steady states across a range of a parameter, and locates folds and Hopf points."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from petsc4py import PETSc
-
 from tubular.solvers.continuation import Branch, Point
-from tubular.solvers.corrector import Path
-from tubular.solvers.stability import rightmost_eigenvalues
-from tubular.solvers.system import System
 
-_LARGEST_STEP = 0.03
 _MOST_HALVINGS = 8
 
 
@@ -40,58 +33,37 @@ class Equilibrium:
         return sum(value.real > 0 and value.imag != 0 for value in self.eigenvalues)
 
 
-def sweep_branch(
-    system: System, path: Path, unknowns: PETSc.Vec, start: float
+def equilibrium(branch: Branch, point: Point) -> Equilibrium:
+    """Return a point with all its eigenvalues in the right half plane, and a few more."""
+    branch.system.set(branch.path.key, branch.path.value(point.parameter))
+    for count in (6, 24):
+        eigenvalues = branch.system.eigenvalues(point.unknowns, count)
+        if not eigenvalues or eigenvalues[-1].real < 0:
+            break
+    return Equilibrium(point, eigenvalues)
+
+
+def special_points(
+    branch: Branch, first: Equilibrium, second: Equilibrium, depth: int = 0
 ) -> Iterator[Equilibrium]:
-    """Yield the equilibria from a state at the parameter 0 or 1 until the branch reaches either.
+    """Yield those between two neighbours, halving the step until it holds only one."""
+    change = abs(second.growing - first.growing)
+    turns = first.point.tangent.parameter * second.point.tangent.parameter < 0
+    plain_fold = turns and change == 1 and first.swinging == second.swinging
+    plain_hopf = not turns and change == 2 == abs(second.swinging - first.swinging)
+    if not turns and not change:
+        return
+    if not (plain_fold or plain_hopf) and depth < _MOST_HALVINGS:
+        middle = equilibrium(branch, branch.halfway(first.point, second.point))
+        yield from special_points(branch, first, middle, depth + 1)
+        yield from special_points(branch, middle, second, depth + 1)
+    elif fold := branch.fold_between(first.point, second.point):
+        yield replace(equilibrium(branch, fold), kind="fold")
+    elif plain_hopf:
+        crossing = min(first.growing, second.growing)
 
-    Raises:
-        SolverError: If the branch cannot be followed further.
-    """
-    with Branch(system, path, unknowns, start, bounds=(0.0, 1.0)) as branch:
-        finder = _Finder(system, path, branch)
-        equilibria = map(finder.equilibrium, branch.follow(_LARGEST_STEP))
-        yield (first := next(equilibria))
-        for earlier, later in itertools.pairwise(itertools.chain([first], equilibria)):
-            yield from finder.special_points(earlier, later)
-            yield later
+        def growth(point: Point) -> float:
+            return equilibrium(branch, point).eigenvalues[crossing].real
 
-
-class _Finder:
-    def __init__(self, system: System, path: Path, branch: Branch) -> None:
-        self._system = system
-        self._path = path
-        self._branch = branch
-
-    def equilibrium(self, point: Point) -> Equilibrium:
-        self._system.set(self._path.key, self._path.value(point.parameter))
-        for count in (6, 24):
-            eigenvalues = rightmost_eigenvalues(self._system, point.unknowns, count)
-            if eigenvalues[-1].real < 0:
-                break
-        return Equilibrium(point, eigenvalues)
-
-    def special_points(
-        self, first: Equilibrium, second: Equilibrium, depth: int = 0
-    ) -> Iterator[Equilibrium]:
-        """Yield those between two neighbours, halving the step until it holds only one."""
-        change = abs(second.growing - first.growing)
-        turns = first.point.tangent.parameter * second.point.tangent.parameter < 0
-        plain_fold = turns and change == 1 and first.swinging == second.swinging
-        plain_hopf = not turns and change == 2 == abs(second.swinging - first.swinging)
-        if not turns and not change:
-            return
-        if not (plain_fold or plain_hopf) and depth < _MOST_HALVINGS:
-            middle = self.equilibrium(self._branch.halfway(first.point, second.point))
-            yield from self.special_points(first, middle, depth + 1)
-            yield from self.special_points(middle, second, depth + 1)
-        elif fold := self._branch.fold_between(first.point, second.point):
-            yield replace(self.equilibrium(fold), kind="fold")
-        elif plain_hopf:
-            crossing = min(first.growing, second.growing)
-
-            def growth(point: Point) -> float:
-                return self.equilibrium(point).eigenvalues[crossing].real
-
-            hopf = self.equilibrium(self._branch.locate(first.point, second.point, growth))
-            yield replace(hopf, kind="hopf", frequency=abs(hopf.eigenvalues[crossing].imag))
+        hopf = equilibrium(branch, branch.locate(first.point, second.point, growth))
+        yield replace(hopf, kind="hopf", frequency=abs(hopf.eigenvalues[crossing].imag))

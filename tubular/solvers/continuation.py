@@ -1,8 +1,11 @@
 """Follows a branch of steady states round its folds, by pseudo-arclength continuation."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 from petsc4py import PETSc
 
@@ -13,12 +16,38 @@ from tubular.solvers.system import System
 _LARGEST_STATE_STEP = 0.04
 _UNBOUNDED = 1e3
 _LARGEST_TURN = 0.3
+_KINK = 1e-4
+"""A step this short may turn at any angle, since the rates have kinks at zero concentrations."""
 _SMALLEST_STEP = 1e-9
-_MOST_STEPS = 3000
+_MOST_STEPS = 2000
+_STALLED_STEPS = 40
+_STALLED_WAY = 0.01
 
 
 class BranchError(SolverError):
     """The branch cannot be followed further."""
+
+
+class Followed(System, Protocol):
+    """A system whose steady states are followed. Its mesh may move on the way."""
+
+    def start(self, profile: Any) -> PETSc.Vec:
+        """Return the unknowns of what `profile` gave. Those of other states are void then."""
+
+    def profile(self, unknowns: PETSc.Vec) -> Any:
+        """Return a state in a form that outlasts a change of the mesh."""
+
+    def rebased(self, unknowns: PETSc.Vec, direction: PETSc.Vec) -> list[PETSc.Vec] | None:
+        """If it is due, move the mesh to suit a state, and return it and a direction there."""
+
+    def undo_rebase(self) -> None:
+        """Go back to the mesh before the last `rebased`."""
+
+    def is_resolved(self, unknowns: PETSc.Vec) -> bool:
+        """Say whether the state is a fair picture of the reactor, and no artefact of a mesh."""
+
+    def eigenvalues(self, unknowns: PETSc.Vec, count: int) -> list[complex]:
+        """Return about so many of a steady state's eigenvalues, rightmost first."""
 
 
 @dataclass(frozen=True)
@@ -40,16 +69,24 @@ class Point:
 
 
 class Branch:
-    """The steady states along a path that are connected to one of them. Use it in `with`."""
+    """The steady states along a path that are connected to one of them. Use it in `with`.
+
+    Args:
+        marks: The values of the parameter whose `crossings` will be asked for.
+    """
 
     def __init__(
         self,
-        system: System,
+        system: Followed,
         path: Path,
         unknowns: PETSc.Vec,
         parameter: float,
         bounds: tuple[float, float] = (-math.inf, math.inf),
+        marks: Sequence[float] = (),
     ) -> None:
+        self.system = system
+        self.path = path
+        self._marks = marks
         self._bounds = bounds
         self._corrector = Corrector(system, path)
         self._start = Position(unknowns, parameter)
@@ -62,27 +99,43 @@ class Branch:
         """Free the solvers."""
         self._corrector.close()
 
-    def follow(self, largest_step: float) -> Iterator[Point]:
-        """Yield the start, then point after point, at first inwards, until one lies on a bound.
+    def follow(self, largest_step: float, way: float = 1.0) -> Iterator[tuple[Point, Point]]:
+        """Yield step after step as its two ends, until one lies on a bound.
+
+        The parameter at first moves with the sign of `way`. The mesh may move between two steps,
+        so a point is of use only until the next is asked for.
 
         Raises:
             BranchError: If no step succeeds, or the branch does not end.
         """
-        inwards = -1.0 if self._start.parameter == self._bounds[1] else 1.0
-        found = self._at_parameter(self._start, inwards)
+        found = self._at_parameter(self._start, way)
         if found is None:
             raise BranchError("Newton's method does not converge at its start")
-        point, step = Point(*found), largest_step
-        for taken in range(_MOST_STEPS):
-            yield point
-            if taken and point.parameter in self._bounds:
-                return
+        point = Point(*found)
+        step = largest_step
+        recent: deque[float] = deque(maxlen=_STALLED_STEPS)
+        for _ in range(_MOST_STEPS):
             if _reach(point) > _LARGEST_STATE_STEP * _UNBOUNDED:
                 raise BranchError("the state grows without bound")
             state_speed = math.sqrt(max(1 - point.tangent.parameter**2, 1e-12))
             longest = largest_step / max(abs(point.tangent.parameter), 1e-12)
-            point, step = self._advance(point, min(step, _reach(point) / state_speed, longest))
+            later, step = self._advance(point, min(step, _reach(point) / state_speed, longest))
+            yield point, later
+            if later.parameter in self._bounds:
+                return
+            recent.append(later.position.distance(point.position))
+            if len(recent) == _STALLED_STEPS and sum(recent) < _STALLED_WAY:
+                raise BranchError("its steps have become too short to get on")
+            point = self._rebased(later)
         raise BranchError(f"it has not ended after {_MOST_STEPS} steps")
+
+    def crossings(self, first: Point, second: Point, mark: float) -> Iterator[Point]:
+        """Yield the points between two neighbours at which the parameter has a value."""
+        within_reach = abs(first.parameter - mark) < 2 * first.position.distance(second.position)
+        fold = self.fold_between(first, second) if within_reach else None
+        for start, end in itertools.pairwise([first, fold, second] if fold else [first, second]):
+            if (start.parameter < mark) != (end.parameter < mark):
+                yield self.locate(start, end, lambda point: point.parameter - mark)
 
     def locate(self, first: Point, second: Point, test: Callable[[Point], float]) -> Point:
         """Return the point between two neighbours at which `test`, which changes sign, is zero."""
@@ -122,6 +175,24 @@ class Branch:
             return None
         return self.locate(first, second, lambda point: point.tangent.parameter)
 
+    def _rebased(self, point: Point) -> Point:
+        """Return the same point on a mesh that suits it, if the system's mesh moves."""
+        moved = self.system.rebased(point.unknowns, point.tangent.unknowns)
+        if moved is None:
+            return point
+        unknowns, direction = moved
+        guess, slope = Position(unknowns, point.parameter), point.tangent.parameter
+        if abs(slope) > _LARGEST_TURN:
+            found = self._at_parameter(guess, slope)
+        else:
+            found = self._corrector.correct(guess, Position(direction, slope))
+        if found:
+            ends = sorted([point.parameter, found[0].parameter])
+            if not any(ends[0] < mark <= ends[1] for mark in [*self._marks, *self._bounds]):
+                return Point(*found)
+        self.system.undo_rebase()
+        return point
+
     def _at_parameter(self, guess: Position, way: float) -> tuple[Position, Position] | None:
         """Correct with the parameter held. The tangent's parameter gets the sign of `way`."""
         found = self._corrector.correct(
@@ -146,8 +217,8 @@ class Branch:
                 # A far correction with a like tangent means a jump across a pair of folds.
                 miss = position.distance(guess) / min(step, _reach(point))
                 turn = max(math.acos(min(tangent.dot(point.tangent), 1.0)), miss)
-                if turn < _LARGEST_TURN:
-                    growth = min(2.0, 0.7 * _LARGEST_TURN / max(turn, 1e-9))
+                if turn < _LARGEST_TURN or (step < _KINK and miss < 10):
+                    growth = min(2.0, max(0.7 * _LARGEST_TURN / max(turn, 1e-9), 0.7))
                     return Point(position, tangent), step * growth
             step /= 2
         raise BranchError("Newton's method does not converge, however short the step")

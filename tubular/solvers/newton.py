@@ -1,11 +1,14 @@
-"""Solves f(x) = 0 from a nearby guess with PETSc's SNES."""
+"""Solves f(x) = 0 from a guess with PETSc's SNES."""
 
+import math
 from collections.abc import Callable
 
+import numpy as np
 from petsc4py import PETSc
 
 from tubular.errors import SolverError
 from tubular.interrupts import check_interrupt
+from tubular.parallel import anywhere
 from tubular.solvers.linear import configure_linear_solver
 from tubular.solvers.options import apply_options, petsc_options, petsc_reason
 from tubular.solvers.system import STEADY, System, shifted_jacobian
@@ -13,36 +16,89 @@ from tubular.solvers.system import STEADY, System, shifted_jacobian
 FULL_STEPS = {"snes_linesearch_type": "none"}
 """The stiffest modes rule the residual's norm, so a line search would reject good steps."""
 
+_DAMPED_STEPS = {"snes_linesearch_type": "nleqerr"}
+"""Deuflhard's line search judges the Newton step and not the residual, and so is fit for them."""
+
+_Reason = PETSc.SNES.ConvergedReason
 _INSTANT = 1e-13
+_CONVERGED = 1e-10
+_ROUND_OFF = 1e-7
+_TINY = 1e-6
+_DIVERGED = 1e12
+_MOST_ITERATIONS = 30
+_MOST_KINKED_ITERATIONS = 100
+_MOST_RELAXATIONS = 400
 
 
-def solve_steady(system: System, unknowns: PETSc.Vec) -> bool:
+def solve_steady(system: System, unknowns: PETSc.Vec, *, damped: bool = False) -> bool:
     """Turn the guess in `unknowns` into a steady state, and say whether that succeeded."""
     return _solve(
         system,
         unknowns,
         lambda point, result: system.rate(STEADY, point, result),
         lambda point, result: system.jacobian(STEADY, point, result),
+        _DAMPED_STEPS if damped else FULL_STEPS,
     )
+
+
+def steady_state_near(system: System, guess: PETSc.Vec) -> PETSc.Vec | None:
+    """Return the state that Newton's method reaches, with full steps or else with damped ones."""
+    for damped in (False, True):
+        unknowns = guess.copy()
+        if solve_steady(system, unknowns, damped=damped):
+            return unknowns
+    return None
+
+
+def relaxed(system: System, start: PETSc.Vec) -> PETSc.Vec | None:
+    """Return the steady state that ever longer implicit steps in time lead to, if they do."""
+    unknowns = start.copy()
+    step = 1e-4 * system.time_scale
+    for _ in range(_MOST_RELAXATIONS):
+        trial = unknowns.copy()
+        if implicit_step(system, STEADY, trial, step) and trial.min()[1] > -0.05:
+            unknowns = trial
+            step *= 3
+        else:
+            step /= 5
+        if not _INSTANT < step / system.time_scale < 1 / _INSTANT:
+            break
+    return steady_state_near(system, unknowns)
+
+
+def has_small_residual(system: System, unknowns: PETSc.Vec) -> bool:
+    """Say whether each equation's residual is less than a tiny change of the unknowns makes."""
+    residual, nearby = unknowns.duplicate(), unknowns.duplicate()
+    system.rate(STEADY, unknowns, residual)
+    allowed = np.full(unknowns.getLocalSize(), _CONVERGED / system.time_scale)
+    for changes in np.random.default_rng(0).uniform(-_TINY, _TINY, (4, len(allowed))):
+        moved = unknowns.copy()
+        moved.array_w[:] += changes
+        system.rate(STEADY, moved, nearby)
+        allowed += np.abs(nearby.array_r - residual.array_r)
+    return not anywhere(system.comm, not (np.abs(residual.array_r) <= allowed).all())
 
 
 def meet_constraints(system: System, time: float, unknowns: PETSc.Vec) -> bool:
     """Move the constrained unknowns until their constraints hold, by a very short step."""
-    if (mass := system.mass) is None:
-        return True
+    return system.mass is None or implicit_step(
+        system, time, unknowns, _INSTANT * system.time_scale
+    )
+
+
+def implicit_step(system: System, time: float, unknowns: PETSc.Vec, step: float) -> bool:
+    """Take one step of backward Euler, in s, and say whether that succeeded."""
     start = unknowns.copy()
-    shift = 1 / (_INSTANT * system.time_scale)
 
     def residual(point: PETSc.Vec, result: PETSc.Vec) -> None:
         system.rate(time, point, result)
-        result.axpby(shift, -1.0, (point - start) * mass)
+        change = point - start
+        result.axpby(1 / step, -1.0, change if system.mass is None else change * system.mass)
 
-    return _solve(
-        system,
-        unknowns,
-        residual,
-        lambda point, result: shifted_jacobian(system, time, point, shift, result),
-    )
+    def jacobian(point: PETSc.Vec, result: PETSc.Mat) -> None:
+        shifted_jacobian(system, time, point, 1 / step, result)
+
+    return _solve(system, unknowns, residual, jacobian, FULL_STEPS)
 
 
 def _solve(
@@ -50,18 +106,22 @@ def _solve(
     unknowns: PETSc.Vec,
     residual: Callable[[PETSc.Vec, PETSc.Vec], None],
     jacobian: Callable[[PETSc.Vec, PETSc.Mat], None],
+    options: dict[str, str],
 ) -> bool:
     check_interrupt(system.comm)
     solver = PETSc.SNES().create(system.comm)
     matrix = system.create_matrix()
     solver.setFunction(lambda _, point, result: residual(point, result), unknowns.duplicate())
     solver.setJacobian(lambda _, point, _operator, result: jacobian(point, result), matrix)
-    # The size of the step decides: unlike the residual's, it means the same on every mesh.
-    solver.setTolerances(rtol=0.0, atol=1e-300, stol=1e-10, max_it=30)
-    solver.setDivergenceTolerance(1e30)
+    kinks = system.kinks()
+    iterations = _MOST_ITERATIONS if kinks is None else _MOST_KINKED_ITERATIONS
+    solver.setTolerances(rtol=0.0, atol=1e-300, stol=0.0, max_it=iterations)
     configure_linear_solver(solver.getKSP(), system, matrix, 1e-5)
-    with petsc_options(FULL_STEPS, weak=True):
+    with petsc_options(options, weak=True):
         apply_options(solver)
+    solver.setConvergenceTest(_ConvergenceTest())
+    if kinks is not None:
+        solver.setLineSearchPreCheck(lambda point, step: _stop_at_kinks(kinks, point, step))
     try:
         solver.solve(None, unknowns)
         return bool(solver.getConvergedReason() > 0)
@@ -70,3 +130,38 @@ def _solve(
     finally:
         solver.destroy()
         matrix.destroy()
+
+
+def _stop_at_kinks(widths: PETSc.Vec, point: PETSc.Vec, step: PETSc.Vec) -> bool:
+    """Land on zero what would jump across it. On a root, Newton's method would swing for ever."""
+    values = point.array_r
+    jumps = (np.abs(values) > widths.array_r) & (values * (values - step.array_r) < 0)
+    step.array_w[jumps] = values[jumps]
+    return True
+
+
+class _ConvergenceTest:
+    """Judges the residual as Newton's step scales it, which means the same on every mesh.
+
+    Where round-off in very fast terms keeps that from falling, a somewhat larger one passes.
+    """
+
+    def __init__(self) -> None:
+        self._earlier = math.inf
+
+    def __call__(self, solver: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
+        _, _, residual = norms
+        if residual == 0:
+            return int(_Reason.CONVERGED_FNORM_ABS)
+        if iteration == 0:
+            return int(_Reason.CONVERGED_ITERATING)
+        size = solver.getSolution().norm(PETSc.NormType.INFINITY)
+        step = solver.getSolutionUpdate().norm(PETSc.NormType.INFINITY) / max(size, 1.0)
+        stagnates = self._earlier / 2 < step < _ROUND_OFF
+        self._earlier = step
+        if not (size < _DIVERGED and residual < math.inf):
+            return int(_Reason.DIVERGED_DTOL)
+        if step < _CONVERGED or stagnates:
+            return int(_Reason.CONVERGED_SNORM_RELATIVE)
+        ended = iteration >= solver.getTolerances()[-1]
+        return int(_Reason.DIVERGED_MAX_IT if ended else _Reason.CONVERGED_ITERATING)

@@ -1,41 +1,43 @@
 """Finds steady states with no guess, on the branch that grows from no reaction."""
 
-import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
+import numpy as np
 from petsc4py import PETSc
 
 from tubular.errors import SolverError
-from tubular.model.plant import RATE_FACTOR
-from tubular.solvers.continuation import Branch, BranchError, Point
+from tubular.model.plant import RATE_FACTOR, TRACE_SHARE
+from tubular.model.scales import DEFAULT_TRACE_SHARE
+from tubular.solvers.continuation import Branch, BranchError, Followed, Point
 from tubular.solvers.corrector import Path
-from tubular.solvers.newton import solve_steady
-from tubular.solvers.system import STEADY, System
+from tubular.solvers.newton import solve_steady, steady_state_near
+from tubular.solvers.system import STEADY
 
 _FIRST_CHANGE = 1e-3
-_SURE_FACTOR, _LAST_FACTOR = 10.0, 1e10
+_SURE_FACTOR = 10.0
+_LAST_FACTOR = 1e10
 _LARGEST_STEP = 2.0
-_SAME_STATE = 1e-7
+_SMOOTH_TRACE = 3e-3
 _HASTENING = Path(RATE_FACTOR, 1.0, math.e, logarithmic=True)
 
 
-class ReactingSystem(System, Protocol):
-    """A system whose parameter `RATE_FACTOR` multiplies the rates of all reactions."""
-
-    def is_resolved(self, unknowns: PETSc.Vec) -> bool:
-        """Say whether the state is a fair picture of the reactor, and no artefact of a mesh."""
-
-
 class Search(NamedTuple):
-    """The steady states found, and, if the search ended too early, where and why."""
+    """Steady states, as their system's `profile` gives them.
 
-    states: list[PETSc.Vec]
-    shortfall: str | None
+    Attributes:
+        shortfall: If there may be more, where and why the search ended.
+        ended_at: The factor on the rates at which the branch was lost, if it was.
+    """
+
+    states: list[Any]
+    shortfall: str | None = None
+    ended_at: float | None = None
 
 
-def search_steady_states(system: ReactingSystem, guess: PETSc.Vec) -> Search:
+def search_steady_states(system: Followed, guess: PETSc.Vec) -> Search:
     """Return the steady states on the branch, given a guess at the state with no reaction.
 
     The rates are raised from almost nothing to far beyond their own values, since a branch may
@@ -50,55 +52,73 @@ def search_steady_states(system: ReactingSystem, guess: PETSc.Vec) -> Search:
     system.set(RATE_FACTOR, 1.0)
     if not solved:
         raise SolverError("Newton's method finds no steady state even with the reactions off")
-    if system.by_parameter(RATE_FACTOR, STEADY, start).norm() == 0:
-        return Search([start], None)
-    first = _first_factor(system, start)
-    guesses: list[PETSc.Vec] = []
-    reached, returning, reason = first, False, ""
-    with Branch(system, _HASTENING, start, math.log(first)) as branch:
+    change = system.by_parameter(RATE_FACTOR, STEADY, start).norm(PETSc.NormType.INFINITY)
+    if not math.isfinite(change):
+        raise SolverError("a reaction rate is not finite; check its constants and their units")
+    if change == 0:
+        return Search([system.profile(start)])
+    return along_the_branch(system, start, _FIRST_CHANGE / max(change * system.time_scale, 1.0))
+
+
+def along_the_branch(system: Followed, start: PETSc.Vec, factor: float, way: float = 1.0) -> Search:
+    """Return the states that are connected to one at another factor on the rates.
+
+    The factor at first rises or falls, with the sign of `way`.
+    """
+    states: list[Any] = []
+    lowest = min(factor, 1 / _LAST_FACTOR) / 10
+    returning = False
+    reason = ""
+    with (
+        smoothed(system),
+        Branch(system, _HASTENING, start, math.log(factor), marks=[0.0]) as branch,
+    ):
         try:
-            for earlier, later in itertools.pairwise(branch.follow(_LARGEST_STEP)):
-                guesses += [point.unknowns for point in _crossings(branch, earlier, later)]
-                reached, returning = math.exp(later.parameter), later.tangent.parameter < 0
+            for earlier, later in branch.follow(_LARGEST_STEP, way):
+                states += _solved(system, branch.crossings(earlier, later, 0.0))
+                factor = _HASTENING.value(later.parameter)
+                returning = later.tangent.parameter < 0
                 # Beyond a front that the mesh cannot resolve, the branch's folds are artefacts.
-                if guesses and not system.is_resolved(later.unknowns):
+                if states and not system.is_resolved(later.unknowns):
                     reason = "the mesh does not resolve the reaction front there"
-                if reason or reached > _LAST_FACTOR:
+                if reason or not lowest < factor < _LAST_FACTOR:
                     break
         except BranchError as error:
             reason = str(error)
     system.set(RATE_FACTOR, 1.0)
-    shortfall = f"the search ended at {reached:.3g} times the reaction rates: {reason}"
-    return Search(
-        polish(system, guesses), shortfall if returning or reached < _SURE_FACTOR else None
-    )
+    if reason and (returning or factor < _SURE_FACTOR):
+        ending = f"the search ended at {factor:.3g} times the reaction rates: {reason}"
+        return Search(states, ending, factor)
+    return Search(states, ended_at=factor if reason else None)
 
 
-def polish(system: System, guesses: list[PETSc.Vec]) -> list[PETSc.Vec]:
-    """Return the distinct steady states that Newton's method reaches from the guesses."""
-    states: list[PETSc.Vec] = []
-    for unknowns in guesses:
-        if solve_steady(system, unknowns) and all(
-            (unknowns - known).norm(PETSc.NormType.INFINITY) > _SAME_STATE for known in states
-        ):
-            states.append(unknowns)
-    return states
+@contextmanager
+def smoothed(system: Followed) -> Iterator[None]:
+    """Let orders below 1 fade over a width that a tube's cells resolve, to follow its states."""
+    system.set(TRACE_SHARE, _SMOOTH_TRACE if system.dimension else DEFAULT_TRACE_SHARE)
+    try:
+        yield
+    finally:
+        system.set(TRACE_SHARE, DEFAULT_TRACE_SHARE)
 
 
-def _first_factor(system: ReactingSystem, start: PETSc.Vec) -> float:
-    """Return a factor on the rates at which the reactions change the state only a little."""
-    rate = start.duplicate()
-    system.rate(STEADY, start, rate)
-    change = float(rate.norm(PETSc.NormType.INFINITY)) * system.time_scale
-    if not math.isfinite(change):
-        raise SolverError("a reaction rate is not finite; check its constants and their units")
-    return _FIRST_CHANGE / max(change, 1.0)
+def sharpened(system: Followed, guess: PETSc.Vec) -> PETSc.Vec | None:
+    """Within `smoothed`, return the steady state of the true rates near a guess, if any."""
+    shares = [DEFAULT_TRACE_SHARE]
+    if system.dimension and system.kinks() is not None:
+        shares = np.geomspace(_SMOOTH_TRACE, DEFAULT_TRACE_SHARE, 5)[1:].tolist()
+    unknowns = guess
+    for share in shares:
+        system.set(TRACE_SHARE, share)
+        if (unknowns := steady_state_near(system, unknowns)) is None:
+            break
+    system.set(TRACE_SHARE, _SMOOTH_TRACE if system.dimension else DEFAULT_TRACE_SHARE)
+    return unknowns
 
 
-def _crossings(branch: Branch, first: Point, second: Point) -> Iterator[Point]:
-    """Yield the points between two neighbours at which the rates have their own values."""
-    within_reach = abs(first.parameter) < 2 * first.position.distance(second.position)
-    fold = branch.fold_between(first, second) if within_reach else None
-    for start, end in itertools.pairwise([first, fold, second] if fold else [first, second]):
-        if (start.parameter < 0) != (end.parameter < 0):
-            yield branch.locate(start, end, lambda point: point.parameter)
+def _solved(system: Followed, points: Iterator[Point]) -> Iterator[Any]:
+    """Yield the state at each point, or at least the point, from which a finer mesh may find it."""
+    for point in points:
+        system.set(RATE_FACTOR, 1.0)
+        unknowns = sharpened(system, point.unknowns)
+        yield system.profile(point.unknowns if unknowns is None else unknowns)

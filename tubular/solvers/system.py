@@ -42,6 +42,12 @@ class System(Protocol):
     def uniform_changes(self) -> Iterator[PETSc.Vec]:
         """Yield, for each unknown's name, the vector that is 1 wherever it is that unknown."""
 
+    def kinks(self) -> PETSc.Vec | None:
+        """Return for each unknown the width of the bend that f has where it is zero, if any has.
+
+        It is infinite for the others.
+        """
+
     def rate(self, time: float, unknowns: PETSc.Vec, result: PETSc.Vec) -> None:
         """Write f."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from petsc4py import PETSc
 
 from tubular.case.case import BaseCase
@@ -9,12 +10,13 @@ from tubular.model.scales import absolute_tolerances, concentration_scales, tole
 from tubular.reactors.reactor import Reactor
 from tubular.results.readings import Snapshot
 from tubular.results.statistics import Record, RunStatistics
+from tubular.studies.accuracy import Accuracy, allowed_error
 
 
 def bound_warnings(
-    case: BaseCase, statistics: RunStatistics, *, timed: bool = True
+    case: BaseCase, statistics: RunStatistics, accuracy: Accuracy | None, *, timed: bool = True
 ) -> Iterator[str]:
-    """Yield a warning for each quantity that fell below zero by more than the tolerance."""
+    """Yield a warning for each quantity that fell below zero by more than it may."""
 
     def place(record: Record) -> str:
         parts = [f"x = {record.place:.4g} m"] if record.place is not None else []
@@ -23,6 +25,10 @@ def bound_warnings(
         return "at " + (", ".join(parts) or "a steady state")
 
     allowed = absolute_tolerances(case) + tolerance(case) * concentration_scales(case)
+    if accuracy:
+        # An error that the result states, and that is allowed, may show as a negative value.
+        ranges = [accuracy.ranges[f"c_{name}"] for name in case.species]
+        allowed += min(3 * accuracy.relative, allowed_error(case), 1e-3) * np.array(ranges)
     cure = (
         "The mesh does not resolve a steep front: raise mesh.cells, or "
         + 'set mesh.stabilisation = "upwind".'

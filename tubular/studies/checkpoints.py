@@ -11,16 +11,16 @@ from tubular.arrays import Floats
 from tubular.control.loop import INTEGRAL
 from tubular.model.plant import ENERGY
 from tubular.parallel import combine, together
+from tubular.reactors.balance import THROUGHPUT
 from tubular.reactors.reactor import Reactor
 from tubular.results.checkpoint import Checkpoint, read_checkpoint
 from tubular.results.recorder import Recorder
-from tubular.studies.balance import THROUGHPUT
 
 
 def save(reactor: Reactor, unknowns: PETSc.Vec, notes: Mapping[str, Any], to: Recorder) -> None:
     """Write the reactor's state and its controller's, with some further notes."""
     at_nodes, at_zones = reactor.memory(unknowns)
-    notes = {**notes, "columns": list(at_nodes), "controller": at_zones}
+    notes = {**notes, "columns": list(at_nodes), "controller": at_zones, **reactor.mesh_notes()}
     # Every rank holds the whole of a tank, but only one writes it.
     rows = slice(None if reactor.dimension or to.comm.rank == 0 else 0)
     values = np.column_stack(list(at_nodes.values()))

@@ -12,6 +12,7 @@ from tubular.case.case import refusal
 from tubular.case.messages import suggestion
 from tubular.errors import InputError
 from tubular.meshing.plan import check_size
+from tubular.model.plant import named_state
 from tubular.model.scales import tolerance
 from tubular.parallel import total_memory
 from tubular.paths import Folder
@@ -19,6 +20,7 @@ from tubular.results.profiles import profile_table
 from tubular.results.recorder import Recorder
 from tubular.results.result import Result
 from tubular.results.tables import Table
+from tubular.studies.accuracy import Accuracy, differences, figures
 from tubular.studies.extrapolation import extrapolate, observed_order
 from tubular.studies.levels import Level, LevelSolver
 from tubular.studies.operating_points import describe
@@ -79,6 +81,7 @@ def converge(
         finest = study.levels[-1]
         recorder.note({"refine": refine, "transient": transient})
         describe(finest.tube, recorder)
+        _accuracy(finest, study.references[-1], study.time_error).record(case, recorder)
         with recorder.timed("output"):
             recorder.begin(finest.tube.grid(), finest.snapshot, 1)
             recorder.record(case.time.end if transient and case.time else 0.0, finest.snapshot)
@@ -120,6 +123,14 @@ def _judge(study: Refinement, refine: str, recorder: Recorder) -> None:
     recorder.tabulate("convergence", _table(rows))
     for doubt in doubts:
         recorder.warn(doubt)
+
+
+def _accuracy(level: Level, reference: Level, time_error: float) -> Accuracy:
+    own, better = ({0: figures(each.tube.case, each.snapshot)} for each in (level, reference))
+    fields = named_state(level.tube.network.mixture, level.snapshot.fields)
+    ranges = level.tube.resolution.clear().note(fields).ranges()
+    accuracy = Accuracy.of_details({}, ranges).at_least(level.scales, max(time_error, _ROUND_OFF))
+    return accuracy.at_least(differences(own, better), 1.5)
 
 
 def _quantities(level: Level) -> dict[str, float]:

@@ -6,11 +6,14 @@ from typing import cast
 from tubular.case import Case
 from tubular.fem.discretisation import Discretisation
 from tubular.fem.transfer import transfer
+from tubular.meshing.grading import Grading
 from tubular.reactors.tube import Tube
 from tubular.results.readings import Snapshot
 from tubular.results.recorder import Recorder
 from tubular.solvers.system import STEADY
+from tubular.studies.cautions import control_warnings
 from tubular.studies.transient import Transient
+from tubular.studies.tube_runs import TubeRuns
 from tubular.studies.tube_states import TubeStates
 
 Errors = dict[str, dict[str, float]]
@@ -54,13 +57,22 @@ class LevelSolver:
         self._recorder = recorder
         self._transient = transient
         self._states = TubeStates(case, recorder)
-        self._meshes = {(case.mesh.model_dump_json(), 0): self._states.mesh}
+        self._meshes: dict[tuple[str, int], Discretisation] = {}
+        self._grading: Grading | None = None
+        if self._states.mesh:
+            self._meshes[case.mesh.model_dump_json(), 0] = self._states.mesh
+        elif transient:
+            self._states.may_interpolate = True
+            trial = TubeRuns(self._states, case, None).last_trial()
+            self._grading = cast(Tube, trial.reactor).mesh.grading
+        else:
+            self._grading = cast(Tube, self._states.pick_target(case)[0]).mesh.grading
 
     def mesh(self, case: Case, halvings: int) -> Discretisation:
         """Return the case's mesh with its cells halved so often."""
         key = case.mesh.model_dump_json(), halvings
         if key not in self._meshes:
-            self._meshes[key] = Discretisation(case, self._recorder.comm, halvings)
+            self._meshes[key] = Discretisation(case, self._recorder.comm, halvings, self._grading)
         return self._meshes[key]
 
     def solve(self, case: Case, halvings: int) -> Level:
@@ -75,5 +87,7 @@ class LevelSolver:
         aside = Recorder("run", None, tube.comm, quiet=True)
         ends = case.time.model_copy(update={"output_interval": case.time.end})
         with self._recorder.timed("transient"):
-            snapshot = Transient(tube, start, ends, aside).run()
-        return Level(tube, snapshot, aside.result(case).summary["steps"], aside.warnings)
+            run = Transient(tube, start, ends, aside)
+            snapshot = run.run()
+        warnings = [*aside.warnings, *control_warnings(run.statistics, snapshot)]
+        return Level(tube, snapshot, aside.result(case).summary["steps"], warnings)

@@ -1,8 +1,8 @@
 """Finds a case's steady states, and picks one as a start or a target."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
@@ -11,8 +11,32 @@ from tubular.control.own_law import Law
 from tubular.errors import SolverError
 from tubular.reactors.reactor import Reactor, Target
 from tubular.results.recorder import Recorder
-from tubular.solvers.steady import Search, polish
+from tubular.solvers.corrector import Path
+from tubular.solvers.steady import Search
+from tubular.studies.accuracy import Accuracy
 from tubular.thermo.state import State
+
+
+class Found(NamedTuple):
+    """An open-loop reactor's steady states, why there may be more, and their error."""
+
+    reactor: Any
+    states: list[PETSc.Vec]
+    shortfall: str | None = None
+    accuracy: Accuracy | None = None
+
+
+class Family(NamedTuple):
+    """A reactor whose key is swept, the system that follows it, and the search of that system.
+
+    Attributes:
+        can_grow: Whether another family could have more cells.
+    """
+
+    system: Any
+    reactor: Reactor
+    search: Callable[[], Search]
+    can_grow: bool = False
 
 
 def describe(reactor: Reactor, recorder: Recorder) -> None:
@@ -20,6 +44,13 @@ def describe(reactor: Reactor, recorder: Recorder) -> None:
     recorder.note(reactor.description)
     for warning in reactor.warnings:
         recorder.warn(warning)
+
+
+def no_steady_state(shortfall: str | None) -> SolverError:
+    """Return the error for a search that has found nothing."""
+    reason = shortfall or "the branch from no reaction has none"
+    advice = "See with `check` that the rates are as meant."
+    return SolverError(f"No steady state was found: {reason}. {advice}")
 
 
 def nearest(reactor: Reactor, states: list[PETSc.Vec]) -> PETSc.Vec:
@@ -47,31 +78,31 @@ class SteadyStates(ABC):
         """Return the case with its target and its controller, or with `law` in place of that."""
 
     @abstractmethod
-    def search(self, reactor: Any) -> Search:
-        """Return a reactor's steady states."""
+    def search(self, case: Any, *, assessed: bool) -> Found:
+        """Return an open-loop case's steady states. Only `assessed` ones need have their error."""
 
-    def carry(self, source: Any, unknowns: PETSc.Vec, to: Any) -> PETSc.Vec:
-        """Return one reactor's state as the unknowns of another."""
-        return to.vector(source.state(unknowns))
+    @abstractmethod
+    def family(self, case: Any, path: Path, growth: float) -> Family:
+        """Return the reactor to sweep, with `growth` times the usual cells if it chooses them."""
 
-    def all_of(self, reactor: Reactor) -> list[PETSc.Vec]:
+    def on_the_mesh(self, reactor: Reactor, unknowns: PETSc.Vec) -> tuple[Reactor, PETSc.Vec]:
+        """Return a steady state as the study now needs it."""
+        return reactor, unknowns
+
+    def all_of(self, case: BaseCase, *, assessed: bool = False) -> Found:
         """Return the open-loop steady states, coldest outlet first.
 
         Raises:
             SolverError: If none is found.
         """
-        describe(reactor, self.recorder)
         with self.recorder.timed("steady"):
-            states, shortfall = self.search(reactor)
-        if not states:
-            advice = "See with `check` that the rates are as meant."
-            if reactor.dimension:
-                advice = f"A front thinner than the cells does this: raise mesh.cells. {advice}"
-            reason = shortfall or "the branch from no reaction has none"
-            raise SolverError(f"No steady state was found: {reason}. {advice}")
-        if shortfall:
-            self.recorder.warn(f"There may be more steady states, since {shortfall}.")
-        return sorted(states, key=reactor.outlet_temperature)
+            found = self.search(case, assessed=assessed)
+        if not found.states:
+            raise no_steady_state(found.shortfall)
+        describe(found.reactor, self.recorder)
+        if found.shortfall:
+            self.recorder.warn(f"There may be more steady states, since {found.shortfall}.")
+        return found._replace(states=sorted(found.states, key=found.reactor.outlet_temperature))
 
     def start(self, case: BaseCase) -> State:
         """Return the state in which a run starts."""
@@ -100,17 +131,13 @@ class SteadyStates(ABC):
             InputError: If there are several states, and `steady.near` picks none.
         """
         variant = steady_variant(case, changes)
-        reactor = self.open_loop(variant)
         identity = variant.model_dump_json(exclude={"mesh"})
-        polished = []
-        if identity in self._known:
-            with self.recorder.timed("steady"):
-                polished = polish(reactor, [self.carry(*self._known[identity], reactor)])
-        self._known[identity] = reactor, polished[0] if polished else self._choose(reactor, key)
-        return self._known[identity]
+        if identity not in self._known:
+            self._known[identity] = self._choose(variant, key)
+        return self.on_the_mesh(*self._known[identity])
 
-    def _choose(self, reactor: Reactor, key: str) -> PETSc.Vec:
-        states = self.all_of(reactor)
+    def _choose(self, case: BaseCase, key: str) -> tuple[Reactor, PETSc.Vec]:
+        reactor, states, *_ = self.all_of(case)
         if len(states) > 1 and reactor.case.steady.near is None:
             outlets = [reactor.outlet_temperature(state) for state in states]
             listed = ", ".join(f"{outlet:.2f} K" for outlet in outlets)
@@ -120,4 +147,4 @@ class SteadyStates(ABC):
                 f"in --set {choice}"
             )
             raise refusal(reactor.case, key or "steady.near", message)
-        return nearest(reactor, states)
+        return reactor, nearest(reactor, states)

@@ -8,9 +8,9 @@ from tubular.control.own_law import Law
 from tubular.parallel import on_root
 from tubular.results.fingerprints import fingerprints
 from tubular.results.summary import Summary
-from tubular.studies.operating_points import SteadyStates, describe
+from tubular.studies.operating_points import SteadyStates
 from tubular.studies.resuming import prepare_resume
-from tubular.studies.transient import Transient
+from tubular.studies.runs import Runs
 
 
 def run_study(
@@ -20,6 +20,7 @@ def run_study(
     progress: Callable[[float], None] | None,
     *,
     resume: bool,
+    runs: type[Runs] = Runs,
 ) -> Kind:
     """Find the case's start and target, and take it to its end. Return the case as it was run."""
     if case.time is None:
@@ -32,9 +33,5 @@ def run_study(
     recorder.note(identity)
     resumed = prepare_resume(case, identity, recorder) if resume else None
     case = resumed or case
-    assert case.time
-    reactor = states.closed_loop(case, law)
-    start = None if resumed else states.start(case)
-    describe(reactor, recorder)
-    Transient(reactor, start, case.time, recorder).run(progress)
+    runs(states, case, law).run(progress, resumed=resumed is not None)
     return case

@@ -10,9 +10,8 @@ from tubular.reactors.reactor import Reactor
 from tubular.results.profiles import profile_table
 from tubular.results.recorder import Recorder
 from tubular.results.statistics import RunStatistics
-from tubular.solvers.stability import rightmost_eigenvalues
 from tubular.solvers.system import STEADY
-from tubular.studies.balance import Balance
+from tubular.studies.accuracy import DOUBTFUL
 from tubular.studies.cautions import bound_warnings
 from tubular.studies.operating_points import SteadyStates, nearest
 
@@ -20,8 +19,9 @@ from tubular.studies.operating_points import SteadyStates, nearest
 def steady_study(states: SteadyStates, case: Any) -> list[dict[str, Any]]:
     """Record each steady state of the case, at the times 0, 1, 2 and so on, and return them."""
     recorder = states.recorder
-    reactor = states.open_loop(steady_variant(case, {}))
-    found = states.all_of(reactor)
+    reactor, found, _, accuracy = states.all_of(steady_variant(case, {}), assessed=True)
+    assert accuracy
+    accuracy.record(case, recorder)
     chosen = nearest(reactor, found)
     statistics = RunStatistics()
     listed: list[dict[str, Any]] = []
@@ -33,13 +33,16 @@ def steady_study(states: SteadyStates, case: Any) -> list[dict[str, Any]]:
                 recorder.begin(reactor.grid(), snapshot, len(found))
             recorder.record(index, snapshot)
         statistics.note_snapshot(index, snapshot)
-        errors = Balance(reactor).errors(snapshot.reading.gains, snapshot.reading.inflow)
+        errors = reactor.balance.errors(snapshot.reading.gains, snapshot.reading.inflow)
         row = {name: float(value) for name, value in snapshot.row.items()}
-        listed.append({**row, "balance": errors, **_stability(reactor, unknowns, recorder)})
+        stability: dict[str, Any] = {"stable": None, "eigenvalues": []}
+        if accuracy.relative <= DOUBTFUL or reactor.is_one_way:
+            stability |= _stability(reactor, unknowns, recorder)
+        listed.append({**row, "balance": errors, **stability})
         if unknowns is chosen:
             recorder.tabulate("profile", profile_table(case, snapshot.profiles))
             recorder.note({"balance": errors, "chosen_state": index})
-    for warning in bound_warnings(case, statistics, timed=False):
+    for warning in bound_warnings(case, statistics, accuracy, timed=False):
         recorder.warn(warning)
     return listed
     return states
@@ -48,9 +51,9 @@ def steady_study(states: SteadyStates, case: Any) -> list[dict[str, Any]]:
 def _stability(reactor: Reactor, unknowns: PETSc.Vec, recorder: Recorder) -> dict[str, Any]:
     try:
         with recorder.timed("steady"):
-            eigenvalues = rightmost_eigenvalues(reactor, unknowns)
+            eigenvalues = reactor.eigenvalues(unknowns)
     except SolverError as error:
         recorder.warn(f"The stability of a steady state is unknown, since {error}.")
-        return {"stable": None, "eigenvalues": []}
+        return {}
     pairs = [[value.real, value.imag] for value in eigenvalues]
-    return {"stable": eigenvalues[0].real < 0, "eigenvalues": pairs}
+    return {"stable": all(value.real < 0 for value in eigenvalues), "eigenvalues": pairs}

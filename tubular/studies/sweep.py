@@ -1,5 +1,6 @@
 """The verb `sweep`: follows steady states through a range of one number of the case."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,24 @@ from tubular.case.case import BaseCase, Kind, refusal, steady_variant
 from tubular.case.changes import get_value
 from tubular.case.keys import split_key
 from tubular.errors import InputError, SolverError
+from tubular.model.scales import least_ranges, mesh_tolerance
 from tubular.results.readings import Snapshot
 from tubular.results.recorder import Recorder
-from tubular.solvers.bifurcations import Equilibrium, sweep_branch
+from tubular.solvers.bifurcations import Equilibrium, equilibrium, special_points
+from tubular.solvers.continuation import Branch
 from tubular.solvers.corrector import Path
+from tubular.solvers.steady import sharpened, smoothed
 from tubular.solvers.system import STEADY
-from tubular.studies.operating_points import SteadyStates
+from tubular.studies.accuracy import Accuracy, Figures, figures
+from tubular.studies.operating_points import Family, SteadyStates, describe, no_steady_state
 
-_SAME_STATE = 1e-6
+_SAME_STATE = 0.02
+_LARGEST_STEP = 0.03
+_MOST_GROWTH = 6.0
+_CORRECTED = 1e-8
+"""The relative error that the corrector leaves."""
+_INNER_SEARCHES = {0: 15, 1: 5, 2: 1, 3: 1}
+"""By dimension, at how many values inside the range closed branches are sought."""
 _NO_EFFECT = ("control", "initial", "mesh", "probes", "steady", "time")
 _LIMITS = ("jacket.limits", "heater.limits", "tank.flow_limits")
 _LOGARITHMIC_RATIO = 100.0
@@ -45,28 +56,111 @@ def sweep_path(case: Kind, key: str, start: float | str, end: float | str) -> tu
 
 
 def sweep_study(states: SteadyStates, path: Path, middle: BaseCase) -> None:
-    """Follow each steady state at either end of the range, unless a branch has led to it."""
-    reactor = states.open_loop(middle, varied=[path.key])
-    table = _BranchTable(path, states.recorder)
-    reached: list[tuple[float, PETSc.Vec]] = []
+    """Follow the steady states, on more cells if the first ones do not meet the tolerance."""
+    recorder, growth = states.recorder, 1.0
+    while True:
+        family = states.family(middle, path, growth)
+        describe(family.reactor, recorder)
+        with recorder.timed("steady"):
+            accuracy = _Sweep(family, path, recorder).run()
+        excess = accuracy.relative / mesh_tolerance(middle)
+        if excess <= 1 or not family.can_grow or growth >= _MOST_GROWTH:
+            break
+        growth = min(growth * 1.3 * excess**0.25, _MOST_GROWTH)
+    accuracy.record(middle, recorder)
 
-    def follow(start: float, unknowns: PETSc.Vec) -> None:
-        for equilibrium in sweep_branch(reactor, path, unknowns, start):
-            point = equilibrium.point
-            reactor.vary(path.key, path.value(point.parameter))
-            table.add(len(reached), equilibrium, reactor.snapshot(STEADY, point.unknowns))
-        reached.append((point.parameter, point.unknowns))
 
-    for end in (0.0, 1.0):
-        reactor.vary(path.key, path.value(end))
-        for unknowns in states.all_of(reactor):
-            gaps = [unknowns - known for at, known in reached if at == end]
-            if all(gap.norm(PETSc.NormType.INFINITY) > _SAME_STATE for gap in gaps):
+class _Sweep:
+    """Follows each steady state at the range's ends and inside it, unless a branch has met it."""
+
+    def __init__(self, family: Family, path: Path, recorder: Recorder) -> None:
+        self._system = family.system
+        self._reactor = reactor = family.reactor
+        self._search = family.search
+        self._path = path
+        self._recorder = recorder
+        self._table = _BranchTable(path, recorder)
+        self._inner = np.linspace(0, 1, _INNER_SEARCHES[reactor.dimension] + 2)[1:-1].tolist()
+        self._met: dict[float, list[Figures]] = {mark: [] for mark in [0.0, 1.0, *self._inner]}
+        self._least = least_ranges(reactor.case)
+        self._resolution = reactor.new_resolution()
+        self._accuracy = Accuracy(dict.fromkeys(self._least, 0.0), self._least)
+
+    def run(self) -> Accuracy:
+        for mark, met in self._met.items():
+            self._reactor.vary(self._path.key, self._path.value(mark))
+            profiles, shortfall, _ = self._search()
+            if mark not in self._inner and not profiles:
+                raise no_steady_state(shortfall)
+            if mark not in self._inner and shortfall:
+                self._recorder.warn(f"There may be more steady states, since {shortfall}.")
+            for profile in profiles:
+                own = self._figures(mark, self._system.start(profile))
+                if any(self._are_alike(own, each) for each in met):
+                    continue
+                met.append(own)
                 try:
-                    with states.recorder.timed("steady"):
-                        follow(end, unknowns)
+                    is_closed = self._follow(profile, mark, -1.0 if mark == 1 else 1.0)
+                    if mark in self._inner and not is_closed:
+                        self._follow(profile, mark, -1.0)
                 except SolverError as error:
-                    raise SolverError(table.explain(error)) from None
+                    raise SolverError(self._table.explain(error)) from None
+        if self._resolution:
+            return Accuracy.of_details(self._resolution.details(), self._resolution.ranges())
+        return self._accuracy
+
+    def _follow(self, profile: Any, start: float, way: float) -> bool:
+        """Record the branch from a state, and say whether it has come back there: an isola."""
+        own = self._met[start][-1] if way > 0 else None
+        unknowns = self._system.start(profile)
+        self._table.begin_branch()
+        latest: Equilibrium | None = None
+        branch = Branch(self._system, self._path, unknowns, start, (0.0, 1.0), self._inner)
+        with smoothed(self._system), branch:
+            for earlier, later in branch.follow(_LARGEST_STEP, way):
+                closing = None
+                for mark in self._inner:
+                    for point in branch.crossings(earlier, later, mark):
+                        self._met[mark].append(self._figures(mark, point.unknowns))
+                        if mark == start and own and self._are_alike(own, self._met[mark][-1]):
+                            closing = point
+                if latest is None:
+                    latest = self._add(equilibrium(branch, earlier))
+                first = replace(latest, point=earlier)
+                latest = equilibrium(branch, closing or later)
+                for special in special_points(branch, first, latest):
+                    self._add(special)
+                self._add(latest)
+                if closing:
+                    return True
+            self._met[later.parameter].append(self._figures(later.parameter, later.unknowns))
+        return False
+
+    def _add(self, found: Equilibrium) -> Equilibrium:
+        point = found.point
+        snapshot = self._snapshot(point.parameter, point.unknowns)
+        self._table.add(found, snapshot)
+        if self._resolution:
+            self._resolution.note(self._reactor.state(self._system.at_rest(point.unknowns)))
+        sizes = {name: abs(lowest.value) for name, lowest in snapshot.lowest.items()}
+        self._accuracy = self._accuracy.at_least(sizes, _CORRECTED)
+        return found
+
+    def _snapshot(self, parameter: float, unknowns: PETSc.Vec) -> Snapshot:
+        self._reactor.vary(self._path.key, self._path.value(parameter))
+        if self._reactor.dimension and self._reactor.kinks() is not None:
+            unknowns = sharpened(self._system, unknowns) or unknowns
+        return self._reactor.snapshot(STEADY, self._system.at_rest(unknowns))
+
+    def _figures(self, parameter: float, unknowns: PETSc.Vec) -> Figures:
+        return figures(self._reactor.case, self._snapshot(parameter, unknowns))
+
+    def _are_alike(self, first: Figures, second: Figures) -> bool:
+        gaps = (
+            np.nanmean(np.abs(first[name] - second[name])) / least
+            for name, least in self._least.items()
+        )
+        return bool(max(gaps) < _SAME_STATE)
 
 
 class _BranchTable:
@@ -75,30 +169,34 @@ class _BranchTable:
     def __init__(self, path: Path, recorder: Recorder) -> None:
         self._path = path
         self._recorder = recorder
+        self._branch = -1
         self._rows: list[dict[str, float]] = []
         self._special_points: list[dict[str, Any]] = []
         recorder.note({"parameter": path.key, "logarithmic": path.logarithmic})
         recorder.note({"special_points": self._special_points})
 
-    def add(self, branch: int, equilibrium: Equilibrium, snapshot: Snapshot) -> None:
-        value = self._path.value(equilibrium.point.parameter)
-        leading = equilibrium.eigenvalues[0]
+    def begin_branch(self) -> None:
+        self._branch += 1
+
+    def add(self, found: Equilibrium, snapshot: Snapshot) -> None:
+        value = self._path.value(found.point.parameter)
+        leading = next(iter(found.eigenvalues), complex(-np.inf))
         state = {name: float(each) for name, each in snapshot.row.items()}
         row = {
             "parameter": value,
             **state,
-            "stable": leading.real < 0 and not equilibrium.kind,
+            "stable": leading.real < 0 and not found.kind,
             "eigenvalue_real": leading.real,
             "eigenvalue_imaginary": leading.imag,
-            "branch": branch,
+            "branch": self._branch,
         }
         self._rows.append(row)
         columns = {name: np.array([each[name] for each in self._rows], float) for name in row}
         self._recorder.tabulate("branch", columns)
         for warning in snapshot.warnings:
             self._recorder.warn(warning)
-        if kind := equilibrium.kind:
-            special = {"kind": kind, "parameter": value, "frequency": equilibrium.frequency}
+        if kind := found.kind:
+            special = {"kind": kind, "parameter": value, "frequency": found.frequency}
             self._special_points.append({**special, **state})
 
     def explain(self, error: SolverError) -> str:

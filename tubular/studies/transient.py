@@ -12,6 +12,7 @@ from tubular.case.schema import TimeTable
 from tubular.errors import SolverError
 from tubular.interrupts import check_interrupt
 from tubular.parallel import anywhere
+from tubular.reactors.balance import RunningBalance
 from tubular.reactors.reactor import Reactor
 from tubular.results.profiles import profile_table
 from tubular.results.readings import Snapshot
@@ -19,16 +20,13 @@ from tubular.results.recorder import Recorder
 from tubular.results.statistics import RunStatistics
 from tubular.solvers.transient import IntegrationError, Integrator, StallTest, Step
 from tubular.studies import checkpoints
-from tubular.studies.balance import RunningBalance
-from tubular.studies.cautions import (
-    bound_warnings,
-    control_warnings,
-    failure_advice,
-    has_singular_law,
-)
+from tubular.studies.accuracy import Figures, figures
+from tubular.studies.cautions import failure_advice, has_singular_law
 from tubular.thermo.state import State
 
 _DEFAULT_OUTPUTS = 100
+_COMPARED = 101
+_INSTANT = 1e-6
 _CHECKPOINT_SECONDS = 1.0
 _CHECKPOINT_SHARE = 0.02
 
@@ -45,12 +43,29 @@ def output_interval(table: TimeTable) -> float:
 
 
 class Transient:
-    """One run of a reactor: from `start`, or with None from the checkpoint in its folder."""
+    """One run of a reactor: from `start`, or with None from the checkpoint in its folder.
+
+    Args:
+        tolerance: The relative error wanted, if that is not the case's.
+        only_compared: Whether to leave out the output times that are not in `figures`.
+
+    Attributes:
+        figures: What it reports at some of the output times, to compare with another run.
+        resolution: How well the mesh has resolved the state at every step, if there is one.
+    """
 
     def __init__(
-        self, reactor: Reactor, start: State | None, table: TimeTable, recorder: Recorder
+        self,
+        reactor: Reactor,
+        start: State | None,
+        table: TimeTable,
+        recorder: Recorder,
+        tolerance: float | None = None,
+        *,
+        only_compared: bool = False,
     ) -> None:
-        self._reactor = reactor
+        self.reactor = reactor
+        self.tolerance = tolerance or table.tolerance
         self._recorder = recorder
         self._end = table.end
         notes: dict[str, Any] = {}
@@ -60,20 +75,36 @@ class Transient:
             self._unknowns = reactor.vector(start or reactor.case.first_feed())
         self._time: float = notes.get("time", 0.0)
         self._outputs = multiples(output_interval(table), table.end)
+        stride = math.ceil(
+            len(self._outputs) / (_COMPARED if reactor.dimension else 10 * _COMPARED)
+        )
+        self._compared = {*self._outputs[::stride], table.end}
+        if only_compared:
+            self._outputs = sorted(self._compared)
+        self.figures: dict[float, Figures] = {}
+        self.resolution = reactor.new_resolution()
+        if self.resolution:
+            self.resolution.note(reactor.state(self._unknowns))
         self._pending = deque(time for time in self._outputs if time >= self._time)
         interval = reactor.case.control.sample_time if reactor.held else table.end
         self._samples = multiples(interval, table.end)[:-1]
         if self._time in self._samples:
             reactor.sample(self._time, self._unknowns)
+        self._restarted = self._time
         self._work = self._unknowns.copy()
-        self._last = reactor.snapshot(self._time, self._unknowns)
-        self._statistics = RunStatistics()
-        self._balance = RunningBalance(reactor, self._last.reading)
-        self._integrator = _integrator(reactor, table.tolerance)
+        self.last = reactor.snapshot(self._time, self._unknowns)
+        self.statistics = RunStatistics()
+        self._balance = RunningBalance(reactor.balance, self.last.reading)
+        self._integrator = _integrator(reactor, self.tolerance, table)
         if notes:
-            self._statistics = RunStatistics.from_notes(notes["watch"])
+            self.statistics = RunStatistics.from_notes(notes["watch"])
             self._balance.restore(notes)
             self._integrator.steps = notes["steps"]
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether it has reached its end."""
+        return not self._pending
 
     def run(self, progress: Callable[[float], None] | None = None) -> Snapshot:
         """Return the last state. The summary is filled in however far the run gets."""
@@ -82,9 +113,9 @@ class Transient:
         with recorder.timed("transient"):
             with recorder.timed("output"):
                 kept = len(self._outputs) - len(self._pending)
-                recorder.begin(self._reactor.grid(), self._last, len(self._outputs), kept)
+                recorder.begin(self.reactor.grid(), self.last, len(self._outputs), kept)
                 if self._pending[0] == self._time:
-                    self._record(self._pending.popleft(), self._last)
+                    self._record(self._pending.popleft(), self.last)
             try:
                 for step in self._steps():
                     self._follow(step)
@@ -97,9 +128,7 @@ class Transient:
                 raise SolverError(self._explain(error)) from None
             finally:
                 self._summarise()
-        for warning in control_warnings(self._statistics, self._last):
-            recorder.warn(warning)
-        return self._last
+        return self.last
 
     def _steps(self) -> Iterator[Step]:
         """Yield the steps. A sampled controller acts between two of them."""
@@ -107,35 +136,41 @@ class Transient:
         stops = [first, *(time for time in [*self._samples, self._end] if time > first)]
         for start, stop in itertools.pairwise(stops):
             if start > first:
-                self._reactor.sample(start, self._unknowns)
+                self.reactor.sample(start, self._unknowns)
             yield from self._integrator.advance(self._unknowns, start, stop, self._outputs)
 
     def _follow(self, step: Step) -> None:
         """Take in a step, and record the output times within it."""
-        reactor = self._reactor
+        reactor = self.reactor
         self._time = end = step.times[-1]
         if len(step.times) == 2:
+            self._restarted = step.times[0]
             step.interpolate(step.times[0], self._work)
             first = reactor.reading(step.times[0], self._work)
             self._balance.restart(step.times[0], first)
-            self._statistics.note(step.times[0], first)
+            self.statistics.note(step.times[0], first)
         reading = reactor.reading(step.input_time, self._unknowns)
         self._balance.open_step(step.times, reading)
+        # Just after a jump of the feed, its layer is thinner than any cell, but next to nothing.
+        if self.resolution and end - self._restarted > _INSTANT * reactor.time_scale:
+            self.resolution.note(reactor.state(self._unknowns))
         # An output at the very end of a step waits for the next, to show the jacket set then.
         while self._pending and (self._pending[0] < end or end == self._end):
             with self._recorder.timed("output"):
                 time = self._pending.popleft()
                 step.interpolate(time, self._work)
                 self._record(time, reactor.snapshot(time, self._work))
-        self._statistics.note(end, reading)
+        self.statistics.note(end, reading)
         self._balance.close_step()
 
     def _record(self, time: float, snapshot: Snapshot) -> None:
         errors = self._balance.errors(time, snapshot.reading)
         snapshot.row.update({f"{name}_balance": error for name, error in errors.items()})
-        self._statistics.note_snapshot(time, snapshot)
+        self.statistics.note_snapshot(time, snapshot)
         self._recorder.record(time, snapshot)
-        self._last = snapshot
+        self.last = snapshot
+        if time in self._compared:
+            self.figures[time] = figures(self.reactor.case, snapshot)
 
     def _save(self) -> float:
         """Write a checkpoint, and return the clock's time at which the next is due."""
@@ -145,27 +180,27 @@ class Transient:
                 "time": self._time,
                 "steps": self._integrator.steps,
                 "warnings": self._recorder.warnings,
-                "watch": dataclasses.asdict(self._statistics),
+                "watch": dataclasses.asdict(self.statistics),
                 **self._balance.to_notes(),
             }
             with self._recorder.timed("output"):
-                checkpoints.save(self._reactor, self._unknowns, notes, self._recorder)
+                checkpoints.save(self.reactor, self._unknowns, notes, self._recorder)
         now = clock.monotonic()
         return now + max(_CHECKPOINT_SECONDS, (now - started) / _CHECKPOINT_SHARE)
 
     def _explain(self, error: IntegrationError) -> str:
-        place = self._reactor.fastest_place(error.time, self._unknowns)
+        place = self.reactor.fastest_place(error.time, self._unknowns)
         near = "" if place is None else f", near x = {place:.4g} m"
-        advice = failure_advice(self._reactor, self._unknowns)
+        advice = failure_advice(self.reactor, self._unknowns)
         text = f"The run failed at t = {error.time:.6g} s{near}: {error}. {advice}"
         folder = self._recorder.folder
         return f"{text} The results so far are in {folder}." if folder else text
 
     def _summarise(self) -> None:
-        case, statistics = self._reactor.case, self._statistics
+        case, statistics = self.reactor.case, self.statistics
         hottest = statistics.hottest
-        settled = case.control and not self._pending
-        self._recorder.tabulate("profile", profile_table(case, self._last.profiles))
+        settled = case.control and self.is_finished
+        self._recorder.tabulate("profile", profile_table(case, self.last.profiles))
         self._recorder.note(
             {
                 "steps": self._integrator.steps,
@@ -178,12 +213,12 @@ class Transient:
                 "jacket_range": list(statistics.jacket_range) if case.jacket else None,
             }
         )
-        for warning in bound_warnings(case, statistics):
-            self._recorder.warn(warning)
 
 
-def _integrator(reactor: Reactor, tolerance: float) -> Integrator:
-    share = reactor.tolerance_share
+def _integrator(reactor: Reactor, tolerance: float, table: TimeTable) -> Integrator:
+    share = reactor.tolerance_share * tolerance / table.tolerance
     # A singular law chatters with tiny steps that all succeed, so it is stopped sooner.
     stall_test = StallTest(500, 1e-2) if has_singular_law(reactor.case) else StallTest()
-    return Integrator(reactor, share * tolerance, reactor.negligible_errors() * share, stall_test)
+    return Integrator(
+        reactor, share * table.tolerance, reactor.negligible_errors() * share, stall_test
+    )

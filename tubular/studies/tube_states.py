@@ -1,65 +1,161 @@
-"""The tubes of a study, and the search for their steady states."""
+"""The tubes of a study, and their steady states."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
-from mpi4py import MPI
+import numpy as np
 from petsc4py import PETSc
 
 from tubular.case import Case
 from tubular.control.own_law import Law
+from tubular.errors import SolverError
 from tubular.fem.discretisation import Discretisation
-from tubular.fem.transfer import transfer_state
-from tubular.meshing.plan import coarsened
+from tubular.meshing.grading import Grading, Sizes, even
+from tubular.model.scales import mesh_tolerance
+from tubular.reactors.reactor import Reactor
+from tubular.reactors.resolution import fixed_edges
 from tubular.reactors.tube import Tube, controlled_tube
 from tubular.results.recorder import Recorder
-from tubular.solvers.steady import Search, polish, search_steady_states
-from tubular.studies.operating_points import SteadyStates
+from tubular.solvers.corrector import Path
+from tubular.solvers.steady import Search
+from tubular.studies.adaptation import adapt, all_solved_on, assess, carried, solved_on
+from tubular.studies.operating_points import Family, Found, SteadyStates
+from tubular.studies.routes import search_all_routes
+from tubular.studies.tube_search import (
+    Candidate,
+    moving_tube,
+    search_adaptively,
+    search_coarsely,
+    search_on,
+    sizes_for,
+)
+
+_CHEAP_UNKNOWNS = 1500
+_FIRST_CELLS = 12
+_SWEEP_CELLS = 40
+_UNRESOLVED = "one that the search met could not be solved for on any mesh that was tried"
+_LEFT_OUT = "what the mesh does not resolve is left out; remove mesh.cells or refine it to see it"
 
 
 class TubeStates(SteadyStates):
-    """Tubes on one mesh: at first that of the case."""
+    """Tubes on one mesh.
+
+    Attributes:
+        mesh: That mesh. While it is None, each steady state gets one that is adapted to it.
+        may_interpolate: Whether a state that cannot be solved for on the mesh is carried to it.
+    """
 
     def __init__(self, case: Case, recorder: Recorder) -> None:
         super().__init__(recorder)
-        self.mesh = Discretisation(case, recorder.comm)
+        self.mesh = None if case.mesh.adapts else Discretisation(case, recorder.comm)
+        self.may_interpolate = False
 
     def open_loop(self, case: Case, varied: Collection[str] = ()) -> Tube:
         """Return the tube with no controller."""
+        assert self.mesh, "a study chooses its mesh first"
         return Tube(case, self.mesh, varied=varied)
 
     def closed_loop(self, case: Case, law: Law | None) -> Tube:
         """Return the tube with its target and its controller."""
+        assert self.mesh, "a study chooses its mesh first"
         return controlled_tube(case, self.mesh, self.target(case) if case.control else None, law)
 
-    def search(self, reactor: Tube) -> Search:
-        """Search on a coarse mesh, and polish on the tube's own; failing that, search there."""
-        feed = reactor.vector(reactor.case.first_feed())
-        states, shortfall = self._search_coarsely(reactor) or search_steady_states(reactor, feed)
+    def search(self, case: Case, *, assessed: bool) -> Found:
+        """Return the steady states on the study's mesh, or else on one that is adapted to them."""
+        comm, accuracy = self.recorder.comm, None
+        if self.mesh:
+            tube = self.open_loop(case)
+            states, shortfall, _ = self.search_on(tube, thorough=assessed or bool(case.steady.near))
+            if assessed and states:
+                candidates = [Candidate(tube, each) for each in states]
+                _, accuracy = assess(case, candidates, comm, refine=False)
+            return Found(tube, states, shortfall, accuracy)
+        is_line = case.mesh.geometry in (None, "axial")
+        search = search_adaptively(case) if is_line else search_coarsely(case, None)
+        candidates, is_short = adapt(case, search.states, comm) if search.states else ([], False)
+        shortfall = _UNRESOLVED if is_short else search.shortfall
+        if not candidates:
+            return Found(None, [], shortfall)
+        if assessed:
+            candidates, accuracy = assess(case, candidates, comm, refine=True)
+        tube = candidates[0].tube
+        states = [each.unknowns() for each in candidates]
+        if tube.comm.size != comm.size:
+            grading = comm.bcast(tube.mesh.grading)
+            tube = Tube(case, Discretisation(case, comm, grading=grading))
+            states = [each for each in all_solved_on(tube, candidates) if each is not None]
+        return Found(tube, states, None if tube.is_one_way else shortfall, accuracy)
+
+    def search_on(self, tube: Tube, *, thorough: bool = False) -> Search:
+        """Return the steady states on a tube's own mesh.
+
+        A small 1D mesh is searched itself. Unless that search is complete, or need not be
+        `thorough`, an adaptive one follows, since a fixed mesh hides fronts and invents others.
+        """
+        if tube.dimension > 1:
+            search = search_coarsely(tube.case, tube)
+        elif tube.size > _CHEAP_UNKNOWNS or not self._suffices(search := search_on(tube), thorough):
+            search = search_adaptively(tube.case)
+        solved = [solved_on(tube, each) for each in search.states]
+        states = tube.distinct([each for each in solved if each is not None])
         # States come in odd numbers, so beside an odd number of sound ones, one that the mesh
         # cannot resolve is most likely its artefact.
-        sound = [each for each in states if len(states) > 1 and not reactor.is_rough(each)]
-        if len(sound) % 2 and len(sound) < len(states):
-            states = sound
-            shortfall = "what the mesh does not resolve is left out; raise mesh.cells to see it"
-        # With no dispersion and no conduction nothing travels upstream, so the state is unique.
-        unique = states and not (reactor.case.tube.dispersion or reactor.case.tube.conductivity)
-        return Search(states, None if unique else shortfall)
+        sound = [each for each in states if tube.is_resolved(each)]
+        has_artefacts = tube.dimension > 1 and len(sound) % 2 and len(sound) < len(states)
+        states = sound if has_artefacts else states
+        is_short = has_artefacts or any(each is None for each in solved)
+        shortfall = _LEFT_OUT if is_short else search.shortfall
+        return Search(states, None if states and tube.is_one_way else shortfall)
 
-    def carry(self, source: Tube, unknowns: PETSc.Vec, to: Tube) -> PETSc.Vec:
-        """Return one tube's state on the mesh of another."""
-        return to.vector(transfer_state(source.state(unknowns), source.mesh, to.mesh))
+    def grading_for(
+        self, case: Case, known: Sequence[tuple[Reactor, PETSc.Vec]], tolerance: float
+    ) -> Grading:
+        """Return cells that resolve some steady states, and are no coarser than a first trial's."""
+        grading = replace(Grading.of(case), is_adapted=True)
+        sizes = [Sizes(even(1), np.full(2, 1 / _FIRST_CELLS))]
+        for tube, unknowns in known:
+            assert isinstance(tube, Tube) and tube.mesh.grading
+            sizes.append(sizes_for(Candidate(tube, unknowns), tolerance))
+            if len(tube.mesh.grading.radial) >= len(grading.radial):
+                grading = tube.mesh.grading
+        wanted = Sizes.smallest_of(sizes)
+        return replace(grading, axial=wanted.edges(math.ceil(wanted.cells), fixed_edges(case)))
 
-    def _search_coarsely(self, tube: Tube) -> Search | None:
-        if (case := coarsened(tube.case, tube.size)) is None:
-            return None
-        # Every rank searches the small mesh alone, which is faster than sharing it.
-        coarse = Tube(case, Discretisation(case, MPI.COMM_SELF))
-        found, shortfall = search_steady_states(coarse, coarse.vector(case.first_feed()))
-        # A second search is cheap only in 1D. Elsewhere a doubtful one is reported, and polished.
-        sure = not shortfall and all(map(coarse.is_resolved, found))
-        if not found or not (sure or tube.dimension > 1):
-            return None
-        states = polish(tube, [self.carry(coarse, each, tube) for each in found])
-        if len(states) < len(found):
-            return None
-        return Search(states, shortfall and f"on a coarse mesh {shortfall}")
+    def family(self, case: Case, path: Path, growth: float) -> Family:
+        """Return the tube whose key is swept. In 1D its cells move, unless the case names them."""
+        tolerance = mesh_tolerance(case)
+        is_line = case.mesh.geometry in (None, "axial") and case.mesh.stabilisation != "upwind"
+        if case.mesh.adapts and is_line:
+            moving = moving_tube(case, math.ceil(_SWEEP_CELLS * growth), tolerance, [path.key])
+            return Family(
+                moving, moving.tube, lambda: search_all_routes(moving, moving.tube), can_grow=True
+            )
+        if self.mesh is None:
+            ends = [self.all_of(case.changed({path.key: path.value(at)})) for at in (0, 0.5, 1)]
+            known = [(found.reactor, each) for found in ends for each in found.states]
+            grading = self.grading_for(case, known, tolerance)
+            self.mesh = Discretisation(case, self.recorder.comm, grading=grading)
+        tube = self.open_loop(case, [path.key])
+        return Family(tube, tube, lambda: self.search_on(tube))
+
+    def on_the_mesh(self, reactor: Reactor, unknowns: PETSc.Vec) -> tuple[Reactor, PETSc.Vec]:
+        """Return a steady state on the study's mesh, if there is one yet."""
+        assert isinstance(reactor, Tube)
+        if self.mesh is None or reactor.mesh is self.mesh:
+            return reactor, unknowns
+        tube, candidate = self.open_loop(reactor.case), Candidate(reactor, unknowns)
+        with self.recorder.timed("steady"):
+            solved = solved_on(tube, candidate)
+        if solved is None and not self.may_interpolate:
+            raise SolverError(
+                f"The steady state is lost on a mesh of {self.mesh.cell_count} cells, since it has "
+                "a front that is too thin for them. `steady` states its error all the same."
+            )
+        return tube, carried(candidate, tube) if solved is None else solved
+
+    @staticmethod
+    def _suffices(search: Search, thorough: bool) -> bool:
+        resolved = all(each.tube.is_resolved(each.values) for each in search.states)
+        ended = search.ended_at is None or not (thorough or search.shortfall)
+        return bool(search.states) and resolved and ended

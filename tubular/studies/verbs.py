@@ -10,6 +10,7 @@ from tubular.control.own_law import Law
 from tubular.fem.probes import probe_sampler
 from tubular.model.parameters import JACKET
 from tubular.paths import Folder
+from tubular.reactors.tube import Tube
 from tubular.results.linear import LinearModel
 from tubular.results.result import Result
 from tubular.studies.linearise import check_dense_size, linear_model
@@ -17,6 +18,7 @@ from tubular.studies.run import run_study
 from tubular.studies.session import session
 from tubular.studies.steady import steady_study
 from tubular.studies.sweep import sweep_path, sweep_study
+from tubular.studies.tube_runs import TubeRuns
 from tubular.studies.tube_states import TubeStates
 
 
@@ -54,7 +56,8 @@ def run(
         case = case.changed({"control.law": "none"})
     draw = report and draw_report
     with session("run", case, output, draw, petsc_options, comm, resume=resume) as recorder:
-        case = run_study(TubeStates(case, recorder), case, law, progress, resume=resume)
+        states = TubeStates(case, recorder)
+        case = run_study(states, case, law, progress, resume=resume, runs=TubeRuns)
     return recorder.result(case)
 
 
@@ -126,9 +129,12 @@ def linearise(
     probed = case.model_copy(update={"probes": case.probes or {"outlet": (case.tube.length,)}})
     with session("linearise", case, output, False, petsc_options, comm) as recorder:
         states = TubeStates(case, recorder)
-        check_dense_size(states.open_loop(case))
-        weights = probe_sampler(probed, states.mesh).dense(states.mesh.graph)
+        if states.mesh:
+            check_dense_size(states.open_loop(case))
         tube, unknowns = states.pick_target(case)
+        assert isinstance(tube, Tube)
+        check_dense_size(tube)
+        weights = probe_sampler(probed, tube.mesh).dense(tube.mesh.graph)
         inputs = {"T_jacket_0": JACKET}
         if JACKET not in tube.model.symbols or case.jacket.zones:
             zones = range(len(case.jacket.edges(case.tube.length) or (0, 1)) - 1)

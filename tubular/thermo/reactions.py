@@ -69,6 +69,30 @@ class Network:
     reactions: tuple[Reaction, ...] = ()
     traces: tuple[Field, ...] = ()
 
+    def fading_species(self) -> set[int]:
+        """Return the species that a rate uses up with an order below 1, and so fades with."""
+        fading = set()
+        for reaction in self.reactions:
+            forward = dict(reaction.forward.orders)
+            for index, change in reaction.changes:
+                order = forward.get(index, 0)
+                if change > 0 and isinstance(reaction.reverse, RateLaw):
+                    order = dict(reaction.reverse.orders).get(index, 0)
+                elif change > 0:
+                    order = order + change if reaction.reverse else 1
+                if order < 1:
+                    fading.add(index)
+        return fading
+
+    def autocatalysts(self) -> set[int]:
+        """Return the species that speed up a reaction which makes them."""
+        return {
+            index
+            for reaction in self.reactions
+            for index, change in reaction.changes
+            if change > 0 and dict(reaction.forward.orders).get(index, 0) > 0
+        }
+
     def has_entropies(self, reaction: Reaction) -> bool:
         """Say whether the reaction's affinity can be known."""
         species = self.mixture.species

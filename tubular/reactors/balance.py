@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from tubular.arrays import Floats
-from tubular.model.plant import ENERGY, typical_densities
-from tubular.reactors.reactor import Reactor
+from tubular.case.case import BaseCase
+from tubular.model.plant import ENERGY, species_names, typical_densities
 from tubular.results.readings import Reading
 from tubular.solvers.polynomials import integral_weights
+from tubular.thermo import Network
 
 THROUGHPUT = "throughput"
 
@@ -22,10 +23,9 @@ class Balance:
     imbalance of Cp T that the heat of those extents does not account for.
     """
 
-    def __init__(self, reactor: Reactor) -> None:
-        network = reactor.network
-        self._species = reactor.species
-        self._scales = typical_densities(reactor.case)
+    def __init__(self, case: BaseCase, network: Network) -> None:
+        self._species = species_names(network.mixture)
+        self._scales = typical_densities(case)
         self._coefficients = np.zeros((len(self._species), len(network.reactions)))
         for column, reaction in zip(self._coefficients.T, network.reactions, strict=True):
             column[reaction.participants] = reaction.coefficients
@@ -52,8 +52,8 @@ class RunningBalance:
         largest: The largest errors so far.
     """
 
-    def __init__(self, reactor: Reactor, first: Reading) -> None:
-        self._balance = Balance(reactor)
+    def __init__(self, balance: Balance, first: Reading) -> None:
+        self._balance = balance
         self._names = [*first.held, THROUGHPUT]
         self._times: list[float] = []
         self._rates: list[list[float]] = []

@@ -1,0 +1,115 @@
+"""A result's error, from its difference from a second solution and from its finest detail."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tubular.arrays import Floats
+from tubular.model.chemistry import fading_errors
+from tubular.model.scales import mesh_tolerance
+from tubular.results.readings import Snapshot
+from tubular.results.recorder import Recorder
+
+DOUBTFUL = 1e-2
+"""The error, relative to a field's range, at which a mesh no longer resolves it."""
+
+_DOUBTFUL_IN_TIME = 3e-4
+_ERROR_PER_DETAIL = 0.25
+"""The first mode that a cell lacks is smaller than its last, if it resolves the field at all."""
+
+Figures = dict[str, Floats]
+"""The numbers that a result reports of T and of each concentration."""
+
+
+def figures(case: Any, snapshot: Snapshot) -> Figures:
+    """Return each field's profile, with its values at the outlet, the probes and the hot spot."""
+    places = ["outlet", *getattr(case, "probes", ())]
+    values = {}
+    for name in snapshot.lowest:
+        listed = [snapshot.row[f"{name}_{place}"] for place in places]
+        if name == "T":
+            listed.append(snapshot.row["T_max"])
+        values[name] = np.append(snapshot.profiles.get(name, []), listed)
+    return values
+
+
+def differences(first: Mapping[Any, Figures], second: Mapping[Any, Figures]) -> dict[str, float]:
+    """Return each field's largest difference between two solutions, at the moments they share."""
+    largest: dict[str, float] = {}
+    for moment in first.keys() & second.keys():
+        for name, values in first[moment].items():
+            gap = np.nanmax(np.abs(values - second[moment][name]))
+            largest[name] = max(largest.get(name, 0.0), float(gap))
+    return largest
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The estimated error and the range of T, in K, and of each concentration, in mol/m^3."""
+
+    errors: Mapping[str, float]
+    ranges: Mapping[str, float]
+
+    @classmethod
+    def of_details(cls, details: Mapping[str, float], ranges: Mapping[str, float]) -> "Accuracy":
+        """Return the errors that go with the finest details of a mesh."""
+        return cls(dict.fromkeys(ranges, 0.0), ranges).at_least(details, _ERROR_PER_DETAIL)
+
+    def at_least(self, gaps: Mapping[str, float], factor: float) -> "Accuracy":
+        """Return it with no error below a multiple of some differences."""
+        errors = {name: max(own, factor * gaps.get(name, 0.0)) for name, own in self.errors.items()}
+        return Accuracy(errors, self.ranges)
+
+    @property
+    def worst(self) -> str:
+        """The field whose error is largest beside its range."""
+        return max(self.errors, key=lambda name: self.errors[name] / self.ranges[name])
+
+    @property
+    def relative(self) -> float:
+        """That field's error over its range."""
+        return self.errors[self.worst] / self.ranges[self.worst]
+
+    def record(self, case: Any, recorder: Recorder) -> None:
+        """Put it into the summary, and warn if it is larger than the case allows."""
+        errors = dict(self.at_least(fading_errors(case), 2.0).errors)
+        stated = {
+            "temperature": float(errors.pop("T")),
+            "concentration": float(max(errors.values())),
+        }
+        recorder.note({"accuracy": stated})
+        if self.relative <= allowed_error(case):
+            return
+        unit = "K" if self.worst == "T" else "mol/m^3"
+        size = (
+            f"The error of {self.worst} is about {self.errors[self.worst]:.2g} {unit}, which is "
+            f"{self.relative:.1g} of its range."
+        )
+        recorder.warn(f"{size} {_cure(case)}")
+
+
+def allowed_error(case: Any) -> float:
+    """Return the relative error above which a result gets a warning."""
+    mesh = getattr(case, "mesh", None)
+    if mesh is None:
+        return _DOUBTFUL_IN_TIME
+    return mesh_tolerance(case) if mesh.adapts or mesh.tolerance else DOUBTFUL
+
+
+def _cure(case: Any) -> str:
+    mesh = getattr(case, "mesh", None)
+    if mesh is None:
+        return "The result is very sensitive to the time steps: lower time.tolerance."
+    if mesh.adapts:
+        return (
+            f"So mesh.tolerance = {mesh_tolerance(case):g} is not met: a front is under-resolved "
+            "on the largest mesh that is chosen unasked. Set mesh.cells or a higher mesh.degree, "
+            "give the tube its real dispersion, or raise the tolerance."
+        )
+    cure = "Refine the mesh file" if mesh.file else "Remove mesh.cells, so that the mesh adapts"
+    return (
+        f"The result is under-resolved: a front or a layer is thinner than the cells. {cure}, and "
+        "confirm with `tubular converge`."
+    )

@@ -1,0 +1,157 @@
+"""A case's run, with the further runs that choose its mesh and estimate its error."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tubular.control.own_law import Law
+from tubular.errors import SolverError
+from tubular.model.scales import least_ranges, mesh_tolerance
+from tubular.reactors.reactor import Reactor
+from tubular.results.recorder import Recorder
+from tubular.studies.accuracy import Accuracy, allowed_error, differences
+from tubular.studies.cautions import bound_warnings, control_warnings
+from tubular.studies.operating_points import SteadyStates, describe
+from tubular.studies.transient import Transient
+
+_LOOSER = 20.0
+_TIGHTER = 0.1
+_LOOSEST = 1e-3
+_TIGHTEST = 1e-12
+_GLOBAL_ERROR = 30.0
+"""A whole run's error in time may be this many tolerances, before anything is done about it."""
+_MOST_ATTEMPTS = 3
+
+
+class Runs:
+    """Runs a case, and compares it with a cheaper run. A subclass varies the mesh as well.
+
+    Attributes:
+        is_repeatable: Whether the law may be run again. A sampled law of a user's may keep state.
+    """
+
+    def __init__(self, states: SteadyStates, case: Any, law: Law | None) -> None:
+        self.states = states
+        self.case = case
+        self.law = law
+        self.recorder = states.recorder
+        self.tolerance: float = case.time.tolerance
+        control = case.control
+        self.is_repeatable = not (control and control.sample_time and (law or control.is_custom))
+        self.earlier: Transient | None = None
+
+    def run(self, progress: Callable[[float], None] | None, *, resumed: bool) -> None:
+        """Record the run. One that misses its tolerance is done again, more finely."""
+        with self.recorder.timed("accuracy"):
+            self.prepare(resumed=resumed)
+        for attempt in range(1, _MOST_ATTEMPTS + 1):
+            transient = self._recorded(progress, resumed=resumed)
+            with self.recorder.timed("accuracy"):
+                accuracy = self._accuracy(transient)
+                is_final = resumed or attempt == _MOST_ATTEMPTS or not self.is_repeatable
+                if is_final or accuracy.relative <= mesh_tolerance(self.case):
+                    break
+                if not self.improve(transient):
+                    break
+            self.recorder.begin_again()
+            self.earlier = transient
+        if accuracy.relative > allowed_error(self.case) and self.is_repeatable:
+            with self.recorder.timed("accuracy"):
+                accuracy = self._compared(transient, self.finer(transient)) or accuracy
+        accuracy.record(self.case, self.recorder)
+        self._warn(transient, accuracy)
+
+    def prepare(self, *, resumed: bool) -> None:
+        """Choose the mesh. A tank has none."""
+
+    def improve(self, transient: Transient) -> bool:
+        """Make the next run more accurate, and say whether that was possible."""
+        self.tolerance *= _TIGHTER**2
+        return self.tolerance >= _TIGHTEST
+
+    def coarser(self, transient: Transient) -> Transient | None:
+        """Return a finished run that is less accurate, and costs less, if there is one."""
+        return self.aside(self.tolerance * _LOOSER) if self.tolerance * _LOOSER < _LOOSEST else None
+
+    def finer(self, transient: Transient) -> Transient | None:
+        """Return a finished run that is more accurate, if one is affordable."""
+        return self.aside(max(self.tolerance * _TIGHTER, _TIGHTEST / 10))
+
+    def share_of_difference(self, own: Transient, other: Transient) -> float:
+        """Return a run's error over its difference from another."""
+        return 1.2 if other.tolerance < own.tolerance else 0.3
+
+    def unfinished(self, tolerance: float, reactor: Reactor | None = None) -> Transient:
+        """Return a run on the study's mesh that records nothing."""
+        reactor = reactor or self.states.closed_loop(self.case, self.law)
+        quiet = Recorder("run", None, self.recorder.comm, quiet=True)
+        start = self.states.start(self.case)
+        return Transient(reactor, start, self.case.time, quiet, tolerance, only_compared=True)
+
+    def aside(self, tolerance: float) -> Transient | None:
+        """Return such a run, finished; or None if it fails."""
+        try:
+            transient = self.unfinished(tolerance)
+            transient.run()
+        except SolverError:
+            return None
+        return transient
+
+    def _recorded(self, progress: Callable[[float], None] | None, *, resumed: bool) -> Transient:
+        reactor = self.states.closed_loop(self.case, self.law)
+        start = None if resumed else self.states.start(self.case)
+        describe(reactor, self.recorder)
+        transient = Transient(reactor, start, self.case.time, self.recorder, self.tolerance)
+        try:
+            transient.run(progress)
+        except SolverError:
+            self._warn(transient, None)
+            raise
+        return transient
+
+    def _accuracy(self, transient: Transient) -> Accuracy:
+        if self.is_repeatable:
+            other = self.earlier or self.coarser(transient) or self.finer(transient)
+            if accuracy := self._compared(transient, other):
+                return accuracy
+        return self._by_itself(transient).at_least(_sizes(transient), 10 * self.tolerance)
+
+    def _compared(self, own: Transient, other: Transient | None) -> Accuracy | None:
+        if other is None:
+            return None
+        gaps = differences(own.figures, other.figures)
+        accuracy = self._by_itself(own).at_least(_sizes(own), self.tolerance / 10)
+        return accuracy.at_least(gaps, self.share_of_difference(own, other))
+
+    def _by_itself(self, transient: Transient) -> Accuracy:
+        """Return the error that a run's own details show. Its ranges allow for the time steps."""
+        details: dict[str, float] = {}
+        ranges = least_ranges(self.case)
+        for name, least in ranges.items():
+            ranges[name] = max(least, float(np.ptp(_all_values(transient, name))))
+        if transient.resolution:
+            details = transient.resolution.details()
+            ranges = transient.resolution.ranges()
+        slack = _GLOBAL_ERROR * self.case.time.tolerance / mesh_tolerance(self.case)
+        sizes = _sizes(transient)
+        widened = {name: span + slack * sizes[name] for name, span in ranges.items()}
+        return Accuracy.of_details(details, widened)
+
+    def _warn(self, transient: Transient, accuracy: Accuracy | None) -> None:
+        warnings = list(bound_warnings(self.case, transient.statistics, accuracy))
+        if accuracy:
+            warnings += control_warnings(transient.statistics, transient.last)
+        for warning in warnings:
+            self.recorder.warn(warning)
+
+
+def _all_values(transient: Transient, name: str) -> np.ndarray:
+    values = np.concatenate([each[name] for each in transient.figures.values()])
+    return values[np.isfinite(values)]
+
+
+def _sizes(transient: Transient) -> dict[str, float]:
+    return {
+        name: float(np.abs(_all_values(transient, name)).max()) for name in transient.last.lowest
+    }

@@ -1,0 +1,205 @@
+"""Chooses one mesh for a tube's whole run, from trial runs that are judged at every step."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from petsc4py import PETSc
+
+from tubular.case import Case
+from tubular.case.case import steady_variant
+from tubular.case.signals import Series, Signal, values_of
+from tubular.errors import SolverError
+from tubular.fem.discretisation import Discretisation
+from tubular.meshing.grading import LARGEST_CELL, Grading, Sizes
+from tubular.model.chemistry import peclet_numbers
+from tubular.model.scales import mesh_tolerance
+from tubular.parallel import on_root
+from tubular.reactors.reactor import Reactor
+from tubular.reactors.resolution import fixed_edges
+from tubular.reactors.tube import Tube
+from tubular.results.checkpoint import read_notes
+from tubular.studies.adaptation import FINER, share_of_difference
+from tubular.studies.runs import Runs
+from tubular.studies.transient import Transient
+from tubular.studies.tube_states import TubeStates
+
+_MOST_UNKNOWNS = {1: 12_000, 2: 15_000, 3: 12_000}
+_SHARE_FOR_A_JUMP = 0.4
+"""Of those. With no dispersion a jump stays one, and no mesh resolves it."""
+_MOST_TRIALS = 7
+_TRIAL_SLACK = 8.0
+"""A trial may miss the tolerance by this factor, since the run itself has finer cells."""
+_TRIAL_TOLERANCE = 3e-6
+_CELL_PER_WIDTH = 1.75
+_UNDAMPED_CELLS = 60
+_RESOLVABLE = 3e5
+"""The largest Péclet number at which so many unknowns resolve every front."""
+
+
+class TubeRuns(Runs):
+    """A tube's runs. The last trial is also the cheaper run that the error is estimated from."""
+
+    states: TubeStates
+    case: Case
+
+    def prepare(self, *, resumed: bool) -> None:
+        """Choose the mesh, unless the case or a checkpoint has."""
+        self.states.may_interpolate = True
+        if not self.case.mesh.adapts:
+            return
+        if resumed and (folder := self.recorder.folder):
+            lists = on_root(self.recorder.comm, lambda: read_notes(folder).get("grading"))
+            if lists is None:  # The first release gave every such case the same cells.
+                self.case = self.case.changed({"mesh.cells": self.case.mesh.axial_count})
+            self._use(lists and Grading.from_lists(lists))
+            return
+        trial = self.last_trial()
+        assert trial.resolution
+        tolerance = mesh_tolerance(self.case)
+        self._use(
+            trial.resolution.grading(tolerance, FINER, self._most_nodes(trial.reactor.dimension))
+        )
+        self.earlier = trial if trial.is_finished and self.is_repeatable else None
+
+    def last_trial(self) -> Transient:
+        """Return a run on cells that almost meet the tolerance, or are as many as may be."""
+        case, states = self.case, self.states
+        tolerance = mesh_tolerance(case)
+        known = []
+        if case.initial.steady is not None:
+            known.append(states.pick(case, "initial.steady", case.initial.steady))
+        if case.control:
+            known.append(states.pick_target(case))
+        self._use(self._first_grading(known, _TRIAL_SLACK * tolerance / 2))
+        for count in range(_MOST_TRIALS):
+            trial = self._trial()
+            assert trial.resolution
+            most_nodes = self._most_nodes(trial.reactor.dimension) / FINER**trial.reactor.dimension
+            is_largest = trial.reactor.space.graph.total > 0.8 * most_nodes
+            if trial.resolution.worst() <= _TRIAL_SLACK * tolerance or is_largest:
+                break
+            # Only an early trial, whose wiggles reach far, may have asked for too many cells.
+            fewest = 0.7 if count < 2 else 1.0
+            self._use(trial.resolution.grading(_TRIAL_SLACK * tolerance / 3, fewest, most_nodes))
+        return trial
+
+    def improve(self, transient: Transient) -> bool:
+        """Take more cells and a tighter tolerance, if the mesh adapts and there is room."""
+        reactor = transient.reactor
+        most_nodes = self._most_nodes(transient.reactor.dimension)
+        if not self.case.mesh.adapts or reactor.space.graph.total * 1.3 > most_nodes:
+            return False
+        assert transient.resolution
+        self._use(transient.resolution.grading(mesh_tolerance(self.case) / 4, FINER, most_nodes))
+        self.tolerance = max(self.tolerance / 5, 1e-12)
+        return True
+
+    def coarser(self, transient: Transient) -> Transient | None:
+        """Return the run on fewer cells. A mesh file has no fewer."""
+        grading = _tube(transient).mesh.grading
+        if grading is None or grading.cells < 3:
+            return None
+        self._use(grading.scaled(1 / FINER, self._fixed(grading)))
+        return super().coarser(transient) or self.aside(self.tolerance)
+
+    def finer(self, transient: Transient) -> Transient | None:
+        """Return the run on more cells, or on a large mesh file the one with longer steps."""
+        tube = _tube(transient)
+        grading = tube.mesh.grading
+        growth = (FINER if grading else 2) ** tube.dimension
+        if tube.mesh.graph.total * growth > self._most_nodes(transient.reactor.dimension):
+            self.states.mesh = tube.mesh
+            return None if grading else super().coarser(transient)
+        if grading:
+            self._use(grading.scaled(FINER, self._fixed(grading)))
+        else:
+            self.states.mesh = Discretisation(self.case, self.recorder.comm, level=1)
+        return super().finer(transient)
+
+    def share_of_difference(self, own: Transient, other: Transient) -> float:
+        """Return a run's error over its difference from another."""
+        if _tube(own).mesh is _tube(other).mesh:
+            return super().share_of_difference(own, other)
+        return max(share_of_difference(_tube(own), _tube(other)), 0.15)
+
+    def _trial(self) -> Transient:
+        """Return a run as far as it gets. A law that may be run only once is left out."""
+        reactor = None
+        if not self.is_repeatable:
+            reactor = self.states.closed_loop(self.case.changed({"control.law": "none"}), None)
+        trial = self.unfinished(max(self.tolerance, _TRIAL_TOLERANCE), reactor)
+        # Its mesh may be the cause of a failure. If not, the run itself will fail, and say why.
+        with suppress(SolverError):
+            trial.run()
+        return trial
+
+    def _first_grading(self, known: list[tuple[Reactor, PETSc.Vec]], tolerance: float) -> Grading:
+        """Return cells for the steady states, and for the front that a jump of the feed makes."""
+        case = self.case
+        grading = self.states.grading_for(case, known, tolerance)
+        peclet = _peclet_of_jumps(case)
+        if peclet is None or case.mesh.geometry not in (None, "axial"):
+            return grading
+        # The front is an error function, whose width grows with the root of the way it has come.
+        degree = case.mesh.degree_on(simplices=False)
+        reach = min(case.time.end / case.tube.residence_time, 1.0) if case.time else 1.0
+        places = np.concatenate([[0.0], reach * np.geomspace(1e-10, 0.999, 70), [1.0]])
+        widths = np.sqrt(2 * (places + 2e-4 / peclet) / peclet)
+        cells = _CELL_PER_WIDTH * degree * tolerance ** (1 / max(degree, 2)) * widths
+        most = self._most_nodes(1) / FINER / degree
+        cells = cells.clip(0.0 if peclet < math.inf else reach / most, LARGEST_CELL)
+        if reach < 1:
+            cells[-1] = LARGEST_CELL
+        # Nothing disperses through the outlet, so the front makes a layer there as it leaves.
+        last = 3 / peclet if reach == 1 and peclet < math.inf else LARGEST_CELL
+        several = [
+            Sizes(places, cells),
+            Sizes(np.array([0.0, 0.8, 1.0]), np.array([LARGEST_CELL, LARGEST_CELL, last])),
+            Sizes.of(grading.axial, np.ones(1), 0.0, 1.0),
+        ]
+        sizes = Sizes.smallest_of(several)
+        count = math.ceil(min(sizes.cells, most))
+        return replace(grading, axial=sizes.edges(count, fixed_edges(case)))
+
+    def _use(self, grading: Grading | None) -> None:
+        case = self.case
+        # Many cells that resolve their fronts need no damping, which would triple a step's cost.
+        is_fine = grading and grading.is_adapted and grading.cells >= _UNDAMPED_CELLS
+        if (
+            is_fine
+            and case.mesh.stabilisation == "auto"
+            and max(peclet_numbers(case)) < _RESOLVABLE
+        ):
+            case = case.changed({"mesh.stabilisation": "none"})
+        self.states.mesh = Discretisation(case, self.recorder.comm, grading=grading)
+
+    def _fixed(self, grading: Grading) -> list[float]:
+        return list(fixed_edges(self.case)) if grading.is_adapted else []
+
+    def _most_nodes(self, dimension: int) -> float:
+        nodes = _MOST_UNKNOWNS[dimension] / (len(self.case.species) + 1)
+        keeps_jumps = dimension == 1 and _peclet_of_jumps(self.case) == math.inf
+        return nodes * _SHARE_FOR_A_JUMP if keeps_jumps else nodes
+
+
+def _peclet_of_jumps(case: Case) -> float | None:
+    """Return the largest Péclet number of a field whose feed jumps, at the start or later."""
+    before = case.initial_state()
+    if case.initial.steady is not None:
+        before = steady_variant(case, case.initial.steady).first_feed()
+    *fed, warmth = case.feed_signals()
+
+    def jumps(signal: Signal, earlier: float) -> bool:
+        is_series = isinstance(signal, Series) and len(set(signal.times)) < len(signal.times)
+        return is_series or values_of(signal)[0] != earlier
+
+    mass, heat = peclet_numbers(case)
+    numbers = [mass] if any(map(jumps, fed, before.concentrations)) else []
+    return max([*numbers, heat] if jumps(warmth, before.temperature) else numbers, default=None)
+
+
+def _tube(transient: Transient) -> Tube:
+    assert isinstance(transient.reactor, Tube)
+    return transient.reactor

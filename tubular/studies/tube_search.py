@@ -1,0 +1,101 @@
+"""Searches a tube's steady states on small meshes, which every rank has to itself."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from tubular.case import Case
+from tubular.fem.discretisation import Discretisation
+from tubular.fem.line import Line
+from tubular.meshing.grading import Grading, Sizes, even
+from tubular.meshing.plan import coarsened
+from tubular.reactors.moving import MovingTube, Profile
+from tubular.reactors.resolution import fixed_edges
+from tubular.reactors.tube import Tube
+from tubular.solvers.steady import Search, search_steady_states
+from tubular.studies.routes import search_all_routes
+
+_SEARCH_CELLS = (40, 100)
+_SEARCH_TOLERANCE = 1e-3
+
+
+class Candidate(NamedTuple):
+    """A steady state on the mesh where it was found. That mesh may since have moved."""
+
+    tube: Tube
+    values: PETSc.Vec | Profile
+
+    def unknowns(self) -> PETSc.Vec:
+        """Put the tube's mesh back in its place, and return the unknowns."""
+        if not isinstance(self.values, Profile):
+            return self.values
+        self.tube.move(self.values.edges)
+        unknowns = self.tube.create_vector()
+        unknowns.setArray(self.values.values.ravel())
+        return unknowns
+
+
+def moving_tube(
+    case: Case, cells: int, tolerance: float, varied: Collection[str] = ()
+) -> MovingTube:
+    """Return the 1D tube on so many cells that move."""
+    grading = Grading(even(cells), even(1), 1, is_adapted=True)
+    return MovingTube(Tube(case, Line(case, grading), varied=varied), tolerance)
+
+
+def search_adaptively(case: Case) -> Search:
+    """Return the candidates of the case's tube, or in 2D and 3D of its mean over the sections."""
+    mesh = {"stabilisation": "none" if case.mesh.stabilisation == "none" else "auto"}
+    line = case.changed({"mesh": mesh, "probes": None, "tube.flow": "plug"})
+    for cells in _SEARCH_CELLS:
+        moving = moving_tube(line, cells, _SEARCH_TOLERANCE)
+        search = search_all_routes(moving, moving.tube)
+        if search.states and not search.shortfall:
+            break
+    return search._replace(states=[Candidate(moving.tube, each) for each in search.states])
+
+
+def search_on(tube: Tube, *, all_routes: bool = False) -> Search:
+    """Return the candidates on a tube's own mesh."""
+    if all_routes or tube.network.autocatalysts():
+        search = search_all_routes(tube, tube)
+    else:
+        search = search_steady_states(tube, tube.vector(tube.case.first_feed()))
+    return search._replace(states=[Candidate(tube, each) for each in search.states])
+
+
+def search_coarsely(case: Case, tube: Tube | None) -> Search:
+    """Return the candidates of a 2D or 3D tube: on a coarse mesh, unless its own is small.
+
+    If that mesh does not resolve them, the search is repeated on cells from the 1D tube's states.
+    """
+    coarse = coarsened(case, tube.size if tube else None)
+    if tube is None or coarse:
+        tube = Tube(coarse or case, Discretisation(coarse or case, MPI.COMM_SELF))
+    search = search_on(tube, all_routes=bool(case.mesh.file))
+    if case.mesh.file or _is_sure(search):
+        return search
+    means = search_adaptively(case).states
+    if not means or tube.mesh.grading is None:
+        return search
+    sizes = Sizes.smallest_of(sizes_for(each, _SEARCH_TOLERANCE / 3) for each in means)
+    edges = sizes.edges(min(int(sizes.cells) + 1, _SEARCH_CELLS[0]), fixed_edges(case))
+    grading = replace(tube.mesh.grading, axial=edges, is_adapted=True)
+    mesh = Discretisation(tube.case, MPI.COMM_SELF, grading=grading)
+    graded = search_on(Tube(tube.case, mesh), all_routes=True)
+    return graded if graded.states else search
+
+
+def sizes_for(candidate: Candidate, tolerance: float) -> Sizes:
+    """Return the axial sizes that a candidate asks for."""
+    tube = candidate.tube
+    state = tube.state(candidate.unknowns())
+    return tube.resolution.clear().note(state).sizes(tolerance, fewest=0.25)
+
+
+def _is_sure(search: Search) -> bool:
+    resolved = all(each.tube.is_resolved(each.unknowns()) for each in search.states)
+    return bool(search.states) and resolved and not search.shortfall
