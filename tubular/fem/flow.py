@@ -93,25 +93,7 @@ def _pressure(forms: Forms, defect: Floats, inner: np.ndarray) -> Floats:
     matrix = forms.matrix(forms.over_volume(stiffness))
     ends = np.flatnonzero(~inner) + matrix.getOwnershipRange()[0]
     matrix.zeroRowsColumns(ends.astype(PETSc.IntType), matrix.getDiagonal().max()[1])
-    solution, given = matrix.createVecs()
-    given.setArray(defect)
-    solution.setArray(solve_symmetric(matrix, defect))
-    if not _solves(matrix, solution, given):
-        # On very thin cells multigrid can be indefinite, which stops CG. Jacobi never is.
-        solver = PETSc.KSP().create(matrix.comm)
-        solver.setOperators(matrix)
-        solver.setType("cg")
-        solver.getPC().setType("jacobi")
-        solver.setTolerances(rtol=1e-14, max_it=100_000)
-        solver.solve(given, solution)
-        solver.destroy()
-        if not _solves(matrix, solution, given):
-            raise SolverError("the flow cannot be made free of divergence; use less flat cells")
-    return np.array(solution.array_r)
-
-
-def _solves(matrix: PETSc.Mat, solution: PETSc.Vec, given: PETSc.Vec) -> bool:
-    residual = given.duplicate()
-    matrix.mult(solution, residual)
-    residual.axpy(-1.0, given)
-    return bool(residual.norm() <= 1e-8 * given.norm())
+    pressure = solve_symmetric(matrix, defect)
+    if pressure is None:
+        raise SolverError("the flow cannot be made free of divergence; use less flat cells")
+    return pressure

@@ -1,5 +1,6 @@
 """A model that is compiled on a space: the `System` that the solvers work on."""
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -9,10 +10,11 @@ from petsc4py import PETSc
 from tubular.arrays import Floats
 from tubular.kernels.chain_rule import ChainRule
 from tubular.kernels.evaluation import Evaluator, Stage
-from tubular.kernels.space import Space
+from tubular.kernels.space import Halo, Space
 from tubular.model.symbolic import Kind, Model, Points
 from tubular.model.tangent import Tangent
 from tubular.solvers.bordered import Bordered, Tail
+from tubular.solvers.layout import Layout
 from tubular.solvers.linear import matrix_type
 from tubular.thermo.elementary import Field
 
@@ -107,8 +109,17 @@ class Problem:
         """Return a matrix with room for the Jacobian."""
         kind = matrix_type(self.dimension, self.size)
         sparse = self.space.graph.create_matrix(len(self.model.unknowns), kind)
+        if "position" in self.space.values:
+            self._layout.attach(sparse)
         rule = self._chain_rule
         return Bordered(sparse, rule.size, rule.hidden).as_matrix() if rule.size else sparse
+
+    @functools.cached_property
+    def _layout(self) -> Layout:
+        graph = self.space.graph
+        values = self.space.values
+        positions = Halo(graph, 1).load(values["position"])[:, 0]
+        return Layout(self.comm, self.dimension, graph.numbers, positions, values["volume"])
 
     def rate(self, time: float, unknowns: PETSc.Vec, result: PETSc.Vec) -> None:
         """Write f."""

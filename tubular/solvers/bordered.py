@@ -115,13 +115,14 @@ class BlockElimination:
         self._matrix = matrix
         self._solver = solver
 
-    def setUp(self, _: PETSc.PC) -> None:
+    def setUp(self, preconditioner: PETSc.PC) -> None:
         """Invert the Schur complement, once for each new matrix."""
+        preconditioner.setFailedReason(PETSc.PC.FailedReason.NOERROR)
         matrix = self._matrix
         self.responses = np.column_stack([self._solve(column) for column in matrix.columns.T])
         self._inverse = _inverse(matrix.corner - combine(matrix.comm, matrix.rows @ self.responses))
 
-    def apply(self, _: PETSc.PC, right_side: PETSc.Vec, result: PETSc.Vec) -> None:
+    def apply(self, preconditioner: PETSc.PC, right_side: PETSc.Vec, result: PETSc.Vec) -> None:
         """Solve, for PETSc."""
         matrix = self._matrix
         head, tail = matrix.tail.split(right_side)
@@ -130,9 +131,21 @@ class BlockElimination:
         defect[matrix.hidden :] += tail
         border = self._inverse @ defect
         matrix.tail.join(particular - self.responses @ border, border[matrix.hidden :], result)
+        # Any NaN has reached the border, which is the same on all ranks.
+        reasons = PETSc.PC.FailedReason
+        solved = np.isfinite(border).all()
+        preconditioner.setFailedReason(reasons.NOERROR if solved else reasons.SUBPC_ERROR)
+
+    def view(self, _: PETSc.PC, viewer: PETSc.Viewer) -> None:
+        """Describe the inner solver, for PETSc."""
+        self._solver.view(viewer)
+
+    def destroy(self, _: PETSc.PC) -> None:
+        """Free the factors now: on several ranks, Python's collector may not."""
+        self._solver.destroy()
 
     def _solve(self, right_side: Floats) -> Floats:
-        """Return the inner solution. A failed solve gives NaN, which the outer solver reports."""
+        """Return the inner solution. A failed solve gives NaN."""
         matrix = self._matrix
         matrix.given.setArray(np.ascontiguousarray(right_side))
         self._solver.solve(matrix.given, matrix.result)

@@ -6,84 +6,205 @@ import numpy as np
 from petsc4py import PETSc
 
 from tubular.arrays import Floats
+from tubular.errors import InputError, SolverError
+from tubular.parallel import total_memory
 from tubular.solvers.bordered import BlockElimination
-from tubular.solvers.options import apply_options
+from tubular.solvers.fallback import Fallback
+from tubular.solvers.layout import Layout
+from tubular.solvers.options import apply_options, petsc_reason
 from tubular.solvers.system import System
+from tubular.solvers.two_level import ByVolume, TwoLevel
 
-# By dimension, on one rank and on several: up to here PETSc's own LU is faster than MUMPS.
-_LARGEST_NATIVE = ((math.inf, math.inf, 1200, 1200), (math.inf, 20_000, 6000, 1200))
+# By dimension: up to here PETSc's own LU is faster than MUMPS.
+_LARGEST_NATIVE_ALONE = {2: 1200, 3: 1200}
+_LARGEST_NATIVE_SHARED = {1: 20_000, 2: 6000, 3: 1200}
 _LARGEST_DIRECT = {2: 500_000, 3: 20_000}
+_LARGEST_DIRECT_WITHOUT_MUMPS = {2: 100_000, 3: 5000}
+_RESTART = 150
+_MOST_ITERATIONS = 450
+_NEARLY_EXACT = 1e-10
+_FREE_SHARE_OF_MEMORY = 0.5
 
-MULTIGRID_OPTIONS = {
+DEFAULT_OPTIONS = {
+    # Pivoting on a convective matrix fills more than MUMPS foresees.
+    "mat_mumps_icntl_14": 100,
+    # For a user's -pc_type gamg. Chebyshev smoothing fails where convection dominates.
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "bjacobi",
     "pc_gamg_coarse_eq_limit": 1000,
     "pc_gamg_reuse_interpolation": True,
 }
-"""All fields are coarsened together, and smoothed by ILU. A split by field fails where a reaction
-couples the fields strongly, and Chebyshev smoothing where convection dominates."""
+"""Options that PETSc reads only in the middle of a solve, so a study sets them throughout."""
+
+_CHOOSING_OPTIONS = (
+    "ksp_type",
+    "pc_type",
+    "pc_factor_mat_solver_type",
+    "pc_factor_shift_type",
+    "pc_factor_shift_amount",
+    "redundant_pc_type",
+    "redundant_pc_factor_mat_solver_type",
+)
 
 
 def is_iterative(dimension: int, size: int) -> bool:
     """Say whether a system is too large to factorise."""
-    return size > _LARGEST_DIRECT.get(dimension, size)
+    limits = _LARGEST_DIRECT if _has_mumps() else _LARGEST_DIRECT_WITHOUT_MUMPS
+    return size > limits.get(dimension, size)
 
 
 def matrix_type(dimension: int, size: int) -> str:
-    """Return the faster block format, unless multigrid or a user's preconditioner needs more."""
-    plain = is_iterative(dimension, size) or PETSc.Options().hasName("pc_type")
-    return "aij" if plain else "baij"
+    """Return the faster block format, unless the preconditioner may need more."""
+    return "aij" if is_iterative(dimension, size) or _users_choice() else "baij"
 
 
 def configure_linear_solver(
     solver: PETSc.KSP, system: System, matrix: PETSc.Mat, accuracy: float
 ) -> None:
-    """Set up a solver that suits the system. An iterative one reduces the error by `accuracy`."""
-    size, shared = matrix.getSize()[0], matrix.comm.size > 1
-    solver.setType("preonly")
-    preconditioner = solver.getPC()
+    """Set up a solver that suits the system. An iterative one cuts the residual by `accuracy`.
+
+    A failed solve has a negative reason. A solver that cannot work at all raises a `SolverError`
+    in the solve, which PETSc wraps: see `options.own_errors`.
+    """
     if matrix.getType() == "python":
         # The user's options are meant for the sparse part.
         solver.setOptionsPrefix("coupled_")
+        solver.setType("preonly")
         whole = matrix.getPythonContext()
-        preconditioner.setType("python")
-        preconditioner.setPythonContext(
-            BlockElimination(whole, linear_solver(system, whole.inner, accuracy / 100))
-        )
+        inner = linear_solver(system, whole.inner, accuracy / 100)
+        solver.getPC().setType("python")
+        solver.getPC().setPythonContext(BlockElimination(whole, inner))
         return
-    if is_iterative(system.dimension, size):
-        solver.setType("gmres")
-        solver.setGMRESRestart(60)
-        solver.setTolerances(rtol=accuracy, max_it=300)
-        preconditioner.setType("gamg")
-    elif size > _LARGEST_NATIVE[shared][system.dimension]:
-        preconditioner.setType("lu")
-        preconditioner.setFactorSolverType("mumps")
-    else:
-        # A parallel factorisation of a small matrix costs more than one on every rank.
-        preconditioner.setType("redundant" if shared else "lu")
+    large = is_iterative(system.dimension, matrix.getSize()[0])
+    if not (large or _users_choice() or _takes_mumps(system, matrix)):
+        _make_direct(solver, system, matrix)
+        return
+    solver.setOptionsPrefix("checked_")
+    solver.setType("python")
+    solver.getPC().setType("none")
+    # Callers count on a small system's solves being exact.
+    solver.setPythonContext(_checked(system, matrix, accuracy if large else _NEARLY_EXACT))
 
 
 def linear_solver(system: System, matrix: PETSc.Mat, accuracy: float) -> PETSc.KSP:
     """Return a solver of its own for a matrix of the system."""
-    solver = PETSc.KSP().create(system.comm)
-    solver.setOperators(matrix)
+    solver = _create(matrix)
     configure_linear_solver(solver, system, matrix, accuracy)
     apply_options(solver)
     return solver
 
 
-def solve_symmetric(matrix: PETSc.Mat, right_side: Floats) -> Floats:
-    """Return this rank's part of the solution of a positive definite system, to round-off."""
-    solver = PETSc.KSP().create(matrix.comm)
-    solver.setOperators(matrix)
-    solver.setOptionsPrefix("pressure_")
-    solver.setType("cg")
-    solver.getPC().setType("gamg")
-    solver.setTolerances(rtol=1e-14, max_it=2000)
+def solve_symmetric(matrix: PETSc.Mat, right_side: Floats) -> Floats | None:
+    """Return this rank's part of the solution of a positive definite system, if one is found."""
     solution, given = matrix.createVecs()
     given.setArray(right_side)
-    solver.solve(given, solution)
-    solver.destroy()
-    return np.array(solution.array_r)
+    # On very thin cells multigrid can be indefinite, which stops CG. Jacobi never is.
+    for preconditioner, most_iterations in (("gamg", 2000), ("jacobi", 100_000)):
+        solver = _create(matrix, "pressure_")
+        solver.setType("cg")
+        solver.getPC().setType(preconditioner)
+        solver.setTolerances(rtol=1e-14, max_it=most_iterations)
+        apply_options(solver)
+        try:
+            solver.solve(given, solution)
+        except PETSc.Error as error:
+            raise SolverError(f"PETSc failed on the pressure: {petsc_reason(error)}") from None
+        converged = solver.getConvergedReason() > 0
+        solver.destroy()
+        if converged and (matrix @ solution - given).norm() <= 1e-8 * given.norm():
+            return np.array(solution.array_r)
+    return None
+
+
+def _checked(system: System, matrix: PETSc.Mat, accuracy: float) -> Fallback:
+    """Return the user's solver, or else the default with a direct one behind it."""
+    choice = _users_choice()
+    layout = Layout.of(matrix)
+    solver = _create(matrix)
+    factorises = any(name.startswith(("pc_factor_mat", "redundant_")) for name in choice)
+    large = is_iterative(system.dimension, matrix.getSize()[0])
+    if layout and large and not factorises and "pc_type" not in choice:
+        weighted = ByVolume(matrix, layout)
+        solver.setOperators(weighted.as_matrix())
+        solver.getPC().setType("python")
+        solver.getPC().setPythonContext(TwoLevel(weighted, layout))
+        if "ksp_type" not in choice:
+            # Test the true residual: an unstable ILU makes the preconditioned one look small.
+            solver.setPCSide(PETSc.PC.Side.RIGHT)
+    elif choice.get("pc_type") == "lu" or "pc_factor_mat_solver_type" in choice:
+        solver.getPC().setType("lu")
+        if _takes_mumps(system, matrix) and choice.get("pc_type", "lu") == "lu":
+            solver.getPC().setFactorSolverType("mumps")
+    elif "pc_type" not in choice:
+        _make_direct(solver, system, matrix)
+    exact = _is_exact(choice.get("pc_type") or solver.getPC().getType(), choice)
+    solver.setType("preonly" if exact else "gmres")
+    solver.setGMRESRestart(_RESTART)
+    solver.setTolerances(rtol=accuracy, max_it=None if "pc_type" in choice else _MOST_ITERATIONS)
+    apply_options(solver)
+    if solver.getType() in ("preonly", "none") and not exact:
+        raise InputError(
+            f"PETSc's option -ksp_type {choice['ksp_type']} applies the preconditioner once, which "
+            "solves nothing unless that is exact; add -pc_type lu, or use -ksp_type gmres"
+        )
+    if choice:
+        return Fallback(solver, lambda: None, "Change or remove PETSc's -ksp and -pc options")
+    return Fallback(
+        solver,
+        lambda: _direct_if_it_fits(system, matrix),
+        "A direct one would not fit the memory. Use fewer cells or more machines, raise PETSc's "
+        "option -ksp_max_it, or try -pc_type lu all the same",
+    )
+
+
+def _is_exact(preconditioner: str, choice: dict[str, str]) -> bool:
+    shifted = any(name.startswith("pc_factor_shift") for name in choice)
+    copies_exactly = choice.get("redundant_pc_type", "lu") == "lu"
+    return preconditioner in ("lu", "redundant", "svd", "qr") and copies_exactly and not shifted
+
+
+def _make_direct(solver: PETSc.KSP, system: System, matrix: PETSc.Mat) -> None:
+    solver.setType("preonly")
+    if _takes_mumps(system, matrix):
+        solver.getPC().setType("lu")
+        solver.getPC().setFactorSolverType("mumps")
+    else:
+        # A parallel factorisation of a small matrix costs more than one on every rank.
+        solver.getPC().setType("redundant" if matrix.comm.size > 1 else "lu")
+
+
+def _direct_if_it_fits(system: System, matrix: PETSc.Mat) -> PETSc.KSP | None:
+    """Return a direct solver, unless nested dissection of a square or a cube fills too much."""
+    width = matrix.getBlockSize()
+    nodes = matrix.getSize()[0] / width
+    blocks = 25 * nodes ** (4 / 3) if system.dimension == 3 else 30 * nodes * math.log2(nodes)
+    copies = 1 if _has_mumps() else system.comm.size
+    if 8 * width**2 * blocks * copies > _FREE_SHARE_OF_MEMORY * total_memory(system.comm):
+        return None
+    solver = _create(matrix, "fallback_")
+    _make_direct(solver, system, matrix)
+    apply_options(solver)
+    return solver
+
+
+def _takes_mumps(system: System, matrix: PETSc.Mat) -> bool:
+    limits = _LARGEST_NATIVE_SHARED if matrix.comm.size > 1 else _LARGEST_NATIVE_ALONE
+    return matrix.getSize()[0] > limits.get(system.dimension, math.inf) and _has_mumps()
+
+
+def _has_mumps() -> bool:
+    return bool(PETSc.Sys.hasExternalPackage("mumps"))
+
+
+def _users_choice() -> dict[str, str]:
+    """Return those options that change which solver it is."""
+    database = PETSc.Options()
+    return {name: database.getString(name) for name in _CHOOSING_OPTIONS if database.hasName(name)}
+
+
+def _create(matrix: PETSc.Mat, prefix: str | None = None) -> PETSc.KSP:
+    solver = PETSc.KSP().create(matrix.comm)
+    solver.setOptionsPrefix(prefix)
+    solver.setOperators(matrix)
+    return solver

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from petsc4py import PETSc
 
-from tubular.errors import InputError
+from tubular.errors import InputError, TubularError
 
 _NO_MEMORY = 55
 
@@ -36,6 +36,17 @@ def apply_options(solver: PETSc.Object) -> None:
         raise InputError(f"PETSc cannot use its options: {petsc_reason(error)}") from None
 
 
+@contextmanager
+def own_errors() -> Iterator[None]:
+    """Raise our own errors as they are, where PETSc has wrapped them on leaving a callback."""
+    try:
+        yield
+    except PETSc.Error as error:
+        if isinstance(cause := _first_cause(error), TubularError):
+            raise cause from None
+        raise
+
+
 def petsc_reason(error: PETSc.Error) -> str:
     """Return what PETSc says went wrong, without its stack of calls.
 
@@ -43,6 +54,12 @@ def petsc_reason(error: PETSc.Error) -> str:
     raised again as it is, since the ranks cannot go on to report it together.
     """
     if error.__cause__ or error.ierr == _NO_MEMORY:
-        raise error.__cause__ or error from None
+        raise _first_cause(error) from None
     lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:]]
     return " ".join(line for line in lines if "() at " not in line) or f"error {error.ierr}"
+
+
+def _first_cause(error: BaseException) -> BaseException:
+    while isinstance(error, PETSc.Error) and error.__cause__:
+        error = error.__cause__
+    return error

@@ -1,126 +1,166 @@
-"""The rightmost eigenvalues of a steady state, with SLEPc."""
+"""The rightmost eigenvalues of a steady state."""
 
 import math
+from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
-from slepc4py import SLEPc
 
 from tubular.arrays import Floats
 from tubular.errors import SolverError
-from tubular.interrupts import check_interrupt
-from tubular.solvers.linear import linear_solver
-from tubular.solvers.options import apply_options
-from tubular.solvers.system import STEADY, System, shifted_jacobian
+from tubular.solvers.system import System
+from tubular.solvers.transforms import Transform
 
 _LARGEST_DENSE = 120
+_AGREEMENT = 1e-4
+_CLOSE_AGREEMENT = 1e-7
+_FIRST_RESTARTS = 6
+_LATER_RESTARTS = (6, 6, 12, 12, 24, 24, 48, 96)
+_APPROACH = 0.03
+_OVERSHOOT = 1.25
 _RUNG_RATIO = 8.0
+_RUNG_REACH = 4.0
+_FASTEST_DECAY_SOUGHT = 10.0
+
+
+class _Look(NamedTuple):
+    """A try at a rung. The next follows if an estimate is left within `margin` of the line."""
+
+    restarts: int
+    margin: float = 0.0
+    goes_on_only_for_growth: bool = False
+    tolerance: float = 1e-10
+
+
+_LOOKS = (
+    _Look(1, margin=0.3),
+    _Look(6),
+    _Look(30, goes_on_only_for_growth=True),
+    _Look(100, goes_on_only_for_growth=True),
+    # The modes of a very fast oscillation differ only in their last digits.
+    _Look(200, tolerance=_AGREEMENT),
+)
 
 
 def rightmost_eigenvalues(system: System, unknowns: PETSc.Vec, count: int = 6) -> list[complex]:
-    """Return about `count` eigenvalues of df/dx, in 1/s, rightmost first. Pairs stay whole.
+    """Return up to `count` eigenvalues of df/dx, in 1/s, rightmost first. Pairs stay whole.
 
     Shift and invert finds the slow modes. A fast oscillation can lie right of them, however far
-    from the origin. The Cayley transform maps all that does, and nothing else, outside the unit
-    circle, but separates it well only at frequencies near its own shift. So it is tried on a
-    ladder of shifts, up to the fastest rate of the reactions and the flow.
+    from the origin. The Cayley transform maps all that does, and nothing else, outside a circle,
+    but separates it well only at frequencies near its own shift. So it is tried on a ladder of
+    shifts, up to the fastest rate of the reactions and the flow. Oscillations that decay ten
+    times within the system's time scale are not sought so.
+
+    An eigenvalue counts only if two different transforms converge to it. Near plug flow, where
+    the modes crowd together, that may leave few.
 
     Raises:
-        SolverError: If no eigenvalue converges.
+        SolverError: If none is left, or if it stays in doubt whether any mode grows.
     """
-    jacobian = system.create_matrix()
-    system.jacobian(STEADY, unknowns, jacobian)
-    if unknowns.getSize() <= _LARGEST_DENSE:
-        found = [complex(value) for value in np.linalg.eigvals(reduced(system, dense(jacobian)))]
-    else:
-        rung = 1 / system.time_scale
-        transform = _Transform(system, unknowns, 0.0, rung)
-        found = transform.dominant(count + 2, restarts=50)
-        transform.close()
-        covered = max((abs(value - rung) - rung for value in found), default=0.0)
-        fastest = _fastest_local_rate(system, jacobian)
-        while rung < fastest * math.sqrt(_RUNG_RATIO):
-            line = min(max((value.real for value in found), default=0.0), 0.0)
-            transform = _Transform(system, unknowns, line, rung, cayley=True)
-            beyond = transform.dominant(count, restarts=4)
-            # Arnoldi's method sees a cluster long before it can tell the members apart.
-            if any(
-                each.real > line and rung / 4 < abs(each) < 4 * rung and abs(each) > covered
-                for each in transform.unconverged
-            ):
-                beyond = transform.dominant(count, restarts=300)
-            transform.close()
-            found += [
-                each for each in beyond if each.real > line and not _is_among(each, found, rung)
-            ]
-            rung *= _RUNG_RATIO
-    jacobian.destroy()
-    if not found:
-        raise SolverError("no eigenvalue converged")
+    with closing(Transform(system, unknowns)) as transform:
+        if not math.isfinite(transform.fastest_rate):
+            raise SolverError("the Jacobian is not finite")
+        if unknowns.getSize() <= _LARGEST_DENSE:
+            whole = reduced(system, dense(transform.jacobian))
+            found = [complex(value) for value in np.linalg.eigvals(whole)]
+        else:
+            found = _Search(transform, 1 / system.time_scale, count).run()
     found.sort(key=lambda value: (-value.real, -value.imag))
-    return found[: count + (len(found) > count and found[count - 1].imag > 0)]
+    splits_a_pair = len(found) > count and found[count - 1].imag > 0
+    return found[: count + 1] if splits_a_pair else found[:count]
 
 
-class _Transform:
-    """The operator (J - pole)^-1, or with `cayley` (J - pole)^-1 (J - pole + 2 width).
+class _Search:
+    def __init__(self, transform: Transform, slow_rate: float, count: int) -> None:
+        self._transform = transform
+        self._slow_rate = slow_rate
+        self._count = count
+        self._found: list[complex] = []
+        self._doubtful: list[complex] = []
 
-    The pole lies `width` to the right of the line Re = `line`. The product is made here, not by
-    SLEPc's ST, so that it uses the system's own linear solver.
-    """
+    def run(self) -> list[complex]:
+        rung = self._slow_rate
+        pole = self._find_modes_near(rung, _FIRST_RESTARTS)
+        covered = max((abs(value - rung) - rung for value in self._found), default=0.0)
+        while rung < self._transform.fastest_rate * math.sqrt(_RUNG_RATIO):
+            self._find_fast_modes(rung, covered)
+            rung *= _RUNG_RATIO
+        # This comes last, since weights that suit modes far to the left spoil the ladder.
+        for restarts in _LATER_RESTARTS:
+            decays = any(value.real < 0 for value in self._found)
+            if pole is None or decays or len(self._found) >= self._count:
+                break
+            if pole < 0:
+                # The modes lie further left than they seem, and only there show how they grow.
+                self._transform.invert_and_balance(_OVERSHOOT * pole)
+            pole = self._find_modes_near(pole, restarts)
+        if not self._found:
+            raise SolverError("no eigenvalue could be confirmed")
+        if self._rightmost() < 0 and any(value.real > 0 for value in self._doubtful):
+            raise SolverError("a mode seems to grow, but its eigenvalue could not be confirmed")
+        return self._found
 
-    def __init__(
-        self, system: System, unknowns: PETSc.Vec, line: float, width: float, cayley: bool = False
-    ) -> None:
-        check_interrupt(system.comm)
-        self._pole, self._width, self._cayley = line + width, width, cayley
-        self.unconverged: list[complex] = []
-        self._matrix = system.create_matrix()
-        self._mass = system.mass
-        shifted_jacobian(system, STEADY, unknowns, self._pole, self._matrix)
-        self._linear = linear_solver(system, self._matrix, 1e-10)
+    def _find_modes_near(self, pole: float, restarts: int) -> float | None:
+        """Seek the modes nearest to a pole. Return a better pole for those that are left."""
+        transform = self._transform
+        wanted = self._count + 2
+        transform.invert_and_balance(pole)
+        converged, unconverged = transform.largest(wanted, restarts)
+        if converged:
+            nearest = converged[0]
+            transform.invert(pole - abs(nearest - pole) / math.pi)
+            others = transform.largest(wanted, 2 * restarts).converged
+            # From afar, a rough agreement is worth improving with a nearer pole.
+            is_far = nearest.real < min(pole, 0.0) - _FASTEST_DECAY_SOUGHT * self._slow_rate
+            if not is_far or any(abs(each / nearest - 1) < _CLOSE_AGREEMENT for each in others):
+                self._confirm(converged, others)
+        left = [value for value in [*converged, *unconverged] if self._is_new(value)]
+        return left[0].real + _APPROACH * abs(left[0] - pole) if left else None
 
-    def mult(self, _: PETSc.Mat, vector: PETSc.Vec, result: PETSc.Vec) -> None:
-        """Apply the operator, for PETSc."""
-        self._linear.solve(vector if self._mass is None else vector * self._mass, result)
-        result.axpby(float(self._cayley), -2 * self._width, vector)
+    def _find_fast_modes(self, rung: float, covered: float) -> None:
+        """Seek modes of about the rung's size, and beyond `covered`, right of those found."""
+        line = min(max(self._rightmost(), -_FASTEST_DECAY_SOUGHT * self._slow_rate), 0.0)
+        # Far from the rung all images are alike, and tell nothing of their originals.
+        least = max(rung / _RUNG_REACH, covered)
+        most = rung * _RUNG_REACH
+        if least >= most:
+            return
+        self._transform.cayley(line, rung)
+        for look in _LOOKS:
+            estimates = self._transform.largest(self._count, look.restarts, look.tolerance)
+            converged = [each for each in estimates.converged if least < abs(each) < most]
+            unconverged = [each for each in estimates.unconverged if least < abs(each) < most]
+            # Arnoldi's method sees a cluster long before it can tell the members apart.
+            edge = 0.0 if look.goes_on_only_for_growth else line
+            if not any(each.real > edge - look.margin * abs(each) for each in unconverged):
+                break
+        self._doubtful += unconverged
+        if new := [each for each in converged if each.real > line and self._is_new(each)]:
+            self._transform.cayley(line, (rung + abs(new[0])) / 2.1)
+            others = self._transform.largest(self._count, 2 * look.restarts + 10, look.tolerance)
+            self._confirm(new, others.converged)
 
-    def dominant(self, count: int, restarts: int) -> list[complex]:
-        """Return the eigenvalues of J whose images are largest, as far as they converge."""
-        comm = self._matrix.comm
-        operator = PETSc.Mat().createPython(self._matrix.getSizes(), self, comm)
-        operator.setUp()
-        solver = SLEPc.EPS().create(comm)
-        solver.setDimensions(count, max(4 * count, 30))
-        solver.setTolerances(1e-11, restarts)
-        solver.setOperators(operator)
-        solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
-        solver.setMonitor(self._watch)
-        apply_options(solver)
-        solver.solve()
-        images = [solver.getEigenvalue(index) for index in range(solver.getConverged())]
-        solver.destroy()
-        operator.destroy()
-        return self._originals(images)
+    def _confirm(self, candidates: list[complex], others: list[complex]) -> None:
+        for value in [each for each in candidates if self._is_new(each)]:
+            (self._found if self._is_among(value, others) else self._doubtful).append(value)
 
-    def close(self) -> None:
-        """Free the factorisation."""
-        self._linear.destroy()
-        self._matrix.destroy()
+    def _rightmost(self) -> float:
+        return max((value.real for value in self._found), default=-math.inf)
 
-    def _watch(
-        self, _: SLEPc.EPS, _restart: int, converged: int, *estimates: list[complex]
-    ) -> None:
-        self.unconverged = self._originals(estimates[0][converged:])
+    def _is_new(self, value: complex) -> bool:
+        return not self._is_among(value, self._found)
 
-    def _originals(self, images: list[complex]) -> list[complex]:
-        offsets = (complex(image) - self._cayley for image in images)
-        return [self._pole + 2 * self._width / offset for offset in offsets if offset]
+    def _is_among(self, value: complex, others: list[complex]) -> bool:
+        within = _AGREEMENT * (abs(value) + self._slow_rate)
+        return any(abs(value - other) < within for other in others)
 
 
 def dense(matrix: PETSc.Mat) -> Floats:
     """Return the whole of a small matrix, on every rank."""
-    column, unit = matrix.createVecLeft(), matrix.createVecRight()
-    (first, last), columns = unit.getOwnershipRange(), []
+    unit, column = matrix.createVecs()
+    first, last = unit.getOwnershipRange()
+    columns = []
     for index in range(unit.getSize()):
         unit.setArray(np.arange(first, last) == index)
         matrix.mult(unit, column)
@@ -140,17 +180,3 @@ def reduced(system: System, matrix: Floats) -> Floats:
     bound = np.flatnonzero(gathered(system.mass) == 0)
     whole = matrix - matrix[:, bound] @ np.linalg.solve(matrix[np.ix_(bound, bound)], matrix[bound])
     return np.delete(np.delete(whole, bound, axis=0), bound, axis=1)
-
-
-def _fastest_local_rate(system: System, jacobian: PETSc.Mat) -> float:
-    """Return the size of J on uniform changes, which dispersion and conduction leave alone."""
-    response = system.create_vector()
-    total = 0.0
-    for uniform in system.uniform_changes():
-        jacobian.mult(uniform, response)
-        total += float(response.norm(PETSc.NormType.INFINITY))
-    return total
-
-
-def _is_among(value: complex, known: list[complex], scale: float) -> bool:
-    return any(abs(value - other) < 1e-6 * (abs(value) + scale) for other in known)

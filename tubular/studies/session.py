@@ -15,8 +15,10 @@ from tubular.model.doubts import doubts
 from tubular.parallel import abort_on_lone_failure, on_root, world
 from tubular.paths import Folder
 from tubular.results.recorder import Recorder
-from tubular.solvers.linear import MULTIGRID_OPTIONS
-from tubular.solvers.options import petsc_options
+from tubular.solvers.fallback import reporting_failures
+from tubular.solvers.linear import DEFAULT_OPTIONS
+from tubular.solvers.option_names import check_option_names
+from tubular.solvers.options import own_errors, petsc_options
 
 
 @contextmanager
@@ -35,6 +37,7 @@ def session(
     With `resume`, the folder may hold the user's own files as well.
     """
     comm = world() if comm is None else comm
+    doubtful_options = check_option_names(options or {})
     recorder = Recorder(verb, None if output is None else Path(output), comm, resume=resume)
     recorder.attach_case(case)
     # A trial state may overflow. The solvers reject it, and NumPy need not say so.
@@ -42,11 +45,13 @@ def session(
         try:
             with (
                 petsc_options(options),
-                petsc_options(MULTIGRID_OPTIONS, weak=True),
+                petsc_options(DEFAULT_OPTIONS, weak=True),
                 recorder,
                 plain_interrupts(),
+                reporting_failures(recorder.warn),
+                own_errors(),
             ):
-                for doubt in doubts(case):
+                for doubt in [*doubtful_options, *doubts(case)]:
                     recorder.warn(doubt)
                 yield recorder
         except SolverError:

@@ -73,12 +73,19 @@ def launch(command: Callable[[list[str]], object]) -> NoReturn:
     own = arguments[: arguments.index("--")] if "--" in arguments else arguments
     with _ending_clearly():
         if for_petsc := arguments[len(own) + 1 :]:
-            with needing_solvers():
-                import petsc4py
-
-                petsc4py.init([sys.argv[0], *for_petsc])
+            _start_petsc(for_petsc)
         command(own)
     sys.exit(0)
+
+
+def _start_petsc(arguments: list[str]) -> None:
+    with needing_solvers():
+        import petsc4py
+
+        petsc4py.init([sys.argv[0], *arguments])
+        from tubular.solvers.option_names import check_command_line
+    for warning in check_command_line(arguments):
+        _complain(f"Warning: {warning}")
 
 
 @contextmanager
