@@ -85,7 +85,7 @@ def _held_by_heat(case: Case, temperature: float) -> Target:
     if case.is_batch:
         unknowns = tank.vector(State(case.initial_state().concentrations, temperature))
         absolute = unknowns * 0.0 + 1e-3 * _EQUILIBRIUM_TOLERANCE
-        integrator = Integrator(tank, _EQUILIBRIUM_TOLERANCE, absolute, StallTest())
+        integrator = Integrator(tank, _EQUILIBRIUM_TOLERANCE, absolute, StallTest(), tank.seeds())
         for _ in integrator.advance(unknowns, 0.0, _FOR_EVER):
             pass
     elif (unknowns := next(iter(all_steady_states(tank)), None)) is None:

@@ -28,6 +28,8 @@ def test_stored_results_load_report_and_resume(original, tmp_path):
     assert resumed.summary["resumed_from"] == end
     for column, values in stored.history.items():
         assert list(resumed.history[column][:2]) == list(values[:2])
-    whole = package.run(case)
+    # The first release gave 40 cells to a case that named none.
+    is_default = original.name == "format-1-default-mesh"
+    whole = package.run(case.changed({"mesh.cells": 40}) if is_default else case)
     assert_same_run(resumed, whole)
     assert resumed.warnings == whole.warnings

@@ -91,13 +91,13 @@ def test_a_pulse_between_two_outputs_keeps_its_bounds():
 def test_a_front_far_inside_the_tube_is_where_ignition_puts_it(conductivity):
     from scipy.integrate import quad
 
-    reaction = {"equation": "A -> B", "pre_exponential": 2.5e9, "activation_energy": 8.4e4}
+    reaction = {"equation": "A -> B", "pre_exponential": 4e9, "activation_energy": 8.4e4}
     changes = {"reactions": [reaction], "species.B.enthalpy": -2e5, "tube.dispersion": 0}
     case = tubular.load_case(ANSWERS / "three-states.toml", changes)
     result = tubular.steady(case.changed({"tube.conductivity": conductivity}))
 
     def slowness(conversion):
-        rate = 2.5e9 * np.exp(-8.4e4 / (8.314462618 * (350 + 200 * conversion)))
+        rate = 4e9 * np.exp(-8.4e4 / (8.314462618 * (350 + 200 * conversion)))
         return 0.01 / (rate * (1 - conversion))
 
     [state] = result.steady_states

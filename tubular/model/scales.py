@@ -1,5 +1,6 @@
 """The typical sizes of a case's quantities, and the errors in them that do not matter."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -102,6 +103,28 @@ def absolute_tolerances(case: BaseCase) -> Floats:
     if case.time and case.time.absolute_tolerance:
         return np.full(len(case.species), case.time.absolute_tolerance)
     return _RESOLVED_SHARE * tolerance(case) * concentration_scales(case)
+
+
+def seed_species(case: BaseCase) -> list[str]:
+    """Return the species of which a trace, far below their scale, can turn over much more.
+
+    They are the catalysts, the autocatalysts, and the carriers of a chain of reactions. One that
+    is only supplied is left out, since its scale says how much there is.
+    """
+    directions = _directions(case)
+    made = {name for each in directions for name in each.made}
+    unsupplied = {name for name, supply in _supplies(case).items() if supply == 0}
+    seeds = {name for each in directions for name in each.needed - set(each.used_up)}
+    feeds = np.zeros((len(directions), len(directions)), dtype=bool)
+    for (row, first), (column, second) in itertools.product(enumerate(directions), repeat=2):
+        undoes = first.changes == {name: -change for name, change in second.changes.items()}
+        feeds[row, column] = not undoes and not second.needed.isdisjoint(first.made)
+    leads_to = feeds.copy()
+    for middle in range(len(directions)):
+        leads_to |= np.outer(leads_to[:, middle], leads_to[middle])
+    for row, column in np.argwhere(feeds & leads_to.T):
+        seeds |= directions[column].needed.intersection(directions[row].made)
+    return [name for name in case.species if name in seeds & (made | unsupplied)]
 
 
 def _supplies(case: BaseCase) -> dict[str, float]:

@@ -20,7 +20,7 @@ from tubular.model.plant import (
     species_names,
     state_by_name,
 )
-from tubular.model.scales import absolute_tolerances, tolerance
+from tubular.model.scales import absolute_tolerances, seed_species, tolerance
 from tubular.parallel import largest
 from tubular.reactors.balance import Balance
 from tubular.results.fields import Grid
@@ -37,8 +37,8 @@ if TYPE_CHECKING:
 
 _LARGEST_IMBALANCE = 1e-6
 _SAME_STATE = 1e-6
-_WATCHED = ("volume", "inflow", "jacket_heat", "coefficient", "effort", "T_error")
-_JACKET_RANGE = ("T_jacket", "warm jacket", "cold jacket")
+_SUMMED = ("volume", "inflow", "jacket_heat", "coefficient", "effort")
+_HIGHEST = ("T_error", "T_jacket", "warm jacket", "cold jacket")
 
 
 class Target(NamedTuple):
@@ -80,7 +80,7 @@ class Reactor(Problem, ABC):
             self.set(name, values)
         self._conserved = [*self.species, ENERGY]
         gains = [f"gain of {name}" for name in self._conserved]
-        self._watched = ("T", *self._conserved, *gains, *_WATCHED, *_JACKET_RANGE)
+        self._watched = ("T", *self._conserved, *gains, *_SUMMED, *_HIGHEST)
 
     @abstractmethod
     def snapshot(self, time: float, unknowns: PETSc.Vec) -> Snapshot:
@@ -186,6 +186,12 @@ class Reactor(Problem, ABC):
             errors[name] = error / self.unknowns[name].scale
         return self.pack(errors, scaled=True)
 
+    def seeds(self) -> list[PETSc.Vec]:
+        """Return, for each species that matters however dilute, the vector that is 1 on it."""
+        if self.case.time and self.case.time.absolute_tolerance:
+            return []
+        return [self.pack({f"c_{name}": 1.0}, scaled=True) for name in seed_species(self.case)]
+
     @property
     def held(self) -> list[str]:
         """The names of what a sampled controller keeps from one sample to the next."""
@@ -223,14 +229,14 @@ class Reactor(Problem, ABC):
         volumes = table[:, names.index("volume")]
         hottest = self.extreme(table[:, names.index("T")])
         sums = np.append(volumes @ table, volumes.sum())
-        maxima = table.max(axis=0, initial=-np.inf)
+        maxima = np.array([table[:, names.index(each)].max(initial=-np.inf) for each in _HIGHEST])
         if self.comm.size > 1:
             shares = np.empty((self.comm.size, len(sums) + len(maxima)))
             self.comm.Allgather(np.append(sums, maxima), shares)
             sums = shares[:, : len(sums)].sum(axis=0)
             maxima = shares[:, len(sums) :].max(axis=0)
         total = dict(zip((*names, "whole volume"), sums.tolist(), strict=True))
-        top = dict(zip(names, maxima.tolist(), strict=True))
+        top = dict(zip(_HIGHEST, maxima.tolist(), strict=True))
         jacket_range = -top["cold jacket"], top["warm jacket"]
         if top["warm jacket"] == -np.inf:
             jacket_range = top["T_jacket"], top["T_jacket"]
@@ -270,6 +276,8 @@ class Reactor(Problem, ABC):
 
     def fastest_place(self, time: float, unknowns: PETSc.Vec) -> float | None:
         """Return the distance from the inlet, in m, at which the state changes fastest."""
+        if self.places is None:
+            return None
         rate = unknowns.duplicate()
         self.rate(time, unknowns, rate)
         rates = self.unpack(rate, scaled=True)

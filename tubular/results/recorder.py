@@ -66,7 +66,7 @@ class Recorder:
             "ranks": comm.size,
             "unknowns": 0,
             "warnings": [],
-            "seconds": dict.fromkeys(("setup", "steady", "transient", "output", "accuracy"), 0.0),
+            "seconds": dict.fromkeys(("setup", "steady", "transient", "output"), 0.0),
         }
         self._columns: list[str] = []
         self._rows = array.array("d")

@@ -36,7 +36,7 @@ class Summary(TypedDict, total=False):
     warnings: list[str]
     """What the user should know before trusting the result."""
     seconds: dict[str, float]
-    """The wall time of "setup", "steady", "transient", "output" and "accuracy"."""
+    """The wall time of "setup", "steady", "transient" and "output", with any trial solutions."""
     accuracy: dict[str, float]
     """The estimated largest error of a "temperature" and a "concentration", in space and time."""
 

@@ -1,6 +1,7 @@
 """Chooses the linear solver."""
 
 import math
+from contextlib import AbstractContextManager
 
 import numpy as np
 from petsc4py import PETSc
@@ -11,7 +12,7 @@ from tubular.parallel import total_memory
 from tubular.solvers.bordered import BlockElimination
 from tubular.solvers.fallback import Fallback
 from tubular.solvers.layout import Layout
-from tubular.solvers.options import apply_options, petsc_reason
+from tubular.solvers.options import apply_options, petsc_reason, without_options
 from tubular.solvers.system import System
 from tubular.solvers.two_level import ByVolume, TwoLevel
 
@@ -46,6 +47,11 @@ _CHOOSING_OPTIONS = (
     "redundant_pc_type",
     "redundant_pc_factor_mat_solver_type",
 )
+
+
+def own_solvers() -> AbstractContextManager[None]:
+    """Return a context in which the user's choice of solver, meant for their mesh, is ignored."""
+    return without_options(_CHOOSING_OPTIONS)
 
 
 def is_iterative(dimension: int, size: int) -> bool:

@@ -1,6 +1,6 @@
 """Passes the user's PETSc options through to the solvers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 from petsc4py import PETSc
@@ -26,6 +26,20 @@ def petsc_options(options: Mapping[str, object] | None, *, weak: bool = False) -
             database.delValue(name)
             if name in earlier:
                 database.setValue(name, earlier[name])
+
+
+@contextmanager
+def without_options(names: Iterable[str]) -> Iterator[None]:
+    """Take some PETSc options away for a while."""
+    database = PETSc.Options()
+    earlier = {name: database.getString(name) for name in names if database.hasName(name)}
+    for name in earlier:
+        database.delValue(name)
+    try:
+        yield
+    finally:
+        for name, value in earlier.items():
+            database.setValue(name, value)
 
 
 def apply_options(solver: PETSc.Object) -> None:

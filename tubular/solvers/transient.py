@@ -5,7 +5,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from petsc4py import PETSc
@@ -14,37 +14,35 @@ from tubular.arrays import Floats
 from tubular.errors import SolverError
 from tubular.solvers.linear import configure_linear_solver
 from tubular.solvers.modified_newton import ModifiedNewton
-from tubular.solvers.newton import meet_constraints
+from tubular.solvers.newton import FULL_STEPS, meet_constraints
 from tubular.solvers.options import apply_options, petsc_options, petsc_reason
 from tubular.solvers.polynomials import lagrange_weights
 from tubular.solvers.system import System
+from tubular.solvers.time_methods import (
+    choose_method,
+    follows_a_log,
+    given_number,
+    has_fixed_steps,
+    refuse_unusable_options,
+    step_tolerances,
+)
+
+_History: TypeAlias = deque[tuple[float, Floats]]
 
 _KEPT_STATES = 5
-_FINEST_TOLERANCE = 5e-14
-_LONGEST_FIRST_STEP, _FIRST_CHANGE = 1e-2, 100.0
+_LONGEST_FIRST_STEP = 1e-2
+"""As a share of the system's time scale."""
+_FIRST_CHANGE = 100.0
+"""In tolerances."""
+_SHORTEST_STEP = 1e-30
+"""In s. A flame at 150 kJ/mol may need 1e-19 s."""
+_FINEST_CLOCK = 1e-10
+"""Where a step is a smaller share of its time, TS starts its time from zero again."""
+_STRETCH = 1.01
+"""A step may be this much longer than was proposed, if it then reaches a stop."""
 _NOT_FINITE = 72
-_LARGEST_FOR_ROSENBROCK = 5000
-
-
-class _Method(NamedTuple):
-    """PETSc's options, and the share of a whole run's tolerance that one step may use."""
-
-    options: dict[str, object]
-    share: float
-
-
-# Steps that grow faster than this make the fourth order unstable.
-_BDF = _Method({"ts_type": "bdf", "ts_bdf_order": 4, "ts_adapt_clip": "0.1,1.5"}, 0.05)
-_ROSENBROCK = _Method(
-    {
-        "ts_type": "rosw",
-        "ts_rosw_type": "rodaspr2",
-        "ts_adapt_clip": "0.1,3",
-        "ts_adapt_safety": 0.9,
-    },
-    0.5,
-)
-_COMMON_OPTIONS = {"ts_adapt_safety": 0.8, "snes_linesearch_type": "none"}
+_OVERFLOW = "the rates are no longer finite"
+_STEP_OPTIONS = ("ts_time_step", "ts_dt")
 
 
 class StallTest(NamedTuple):
@@ -59,7 +57,8 @@ class IntegrationError(SolverError):
 
     def __init__(self, message: str, time: float) -> None:
         super().__init__(message, time)
-        self.message, self.time = message, time
+        self.message = message
+        self.time = time
 
     def __str__(self) -> str:
         """Return the reason."""
@@ -84,16 +83,17 @@ class Step:
         result.setArray(np.dot(lagrange_weights(self.times, time), self.states))
 
 
+class StepLimitError(IntegrationError):
+    """The run has taken as many steps as the user allows."""
+
+
 class Integrator:
     """Takes error-controlled implicit steps, and ends one exactly at each breakpoint.
-
-    A small, smooth system takes fewest steps with a Rosenbrock method. That needs a new
-    factorisation at every step, and loses its order at a kink or where f depends on the time.
-    So all other systems get BDF, which can keep one factorisation for many steps.
 
     Args:
         tolerance: The relative error wanted of the result.
         absolute: The error that does not matter, in each unknown.
+        seeds: For each field that matters however small it is, the vector that is 1 on it.
     """
 
     def __init__(
@@ -102,39 +102,46 @@ class Integrator:
         tolerance: float,
         absolute: PETSc.Vec,
         stall_test: StallTest,
+        seeds: Sequence[PETSc.Vec] = (),
     ) -> None:
-        self._stall_test = stall_test
+        refuse_unusable_options()
         self.steps = 0
-        self._breakpoints = system.breakpoints
         self._system = system
-        small = system.dimension <= 1 and absolute.getSize() <= _LARGEST_FOR_ROSENBROCK
-        chosen = PETSc.Options().hasName("ts_type")
-        method = _ROSENBROCK if system.is_smooth and small and not chosen else _BDF
-        relative = max(tolerance * method.share, _FINEST_TOLERANCE)
-        absolute = absolute * (relative / tolerance)
-        self._newton = ModifiedNewton(system, relative, absolute)
+        self._stall_test = stall_test
+        method = choose_method(system, absolute.getSize())
+        self._tolerances = step_tolerances(tolerance, absolute, seeds, method)
+        self._newton = ModifiedNewton(system, self._tolerances)
+        self._given_step = given_number(*_STEP_OPTIONS)
+        self._next_step = 0.0
 
         matrix = system.create_matrix()
         self._stepper = stepper = PETSc.TS().create(system.comm)
         stepper.setIFunction(self._newton.residual, system.create_vector())
         stepper.setIJacobian(self._newton.jacobian, matrix)
-        stepper.setTolerances(rtol=relative, atol=absolute)
-        stepper.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
         stepper.setMaxSNESFailures(-1)
         stepper.setMaxStepRejections(50)
         stepper.setErrorIfStepFails(False)
-        stepper.setTimeStep(_LONGEST_FIRST_STEP * system.time_scale)
+        stepper.setStepLimits(_SHORTEST_STEP / 10, stepper.getStepLimits()[1])
         configure_linear_solver(stepper.getSNES().getKSP(), system, matrix, 1e-3)
-        with petsc_options(_COMMON_OPTIONS | method.options, weak=True):
+        # PETSc renames -ts_dt in its database, where the new name would outlast the run.
+        named = dict.fromkeys(_STEP_OPTIONS, self._given_step) if self._given_step else {}
+        with petsc_options(named), petsc_options(FULL_STEPS | method.options, weak=True):
             apply_options(stepper)
-        self._interpolates = stepper.getType() == "bdf"
-        self._first_step = stepper.getTimeStep()
-        self._newton.control(stepper.getSNES())
+        stepper.setTolerances(rtol=self._tolerances.relative, atol=self._tolerances.absolute)
+        # PETSc's own matching of the last step leaves slivers, and forgets the step that it wanted.
+        stepper.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
+        self._is_fixed = has_fixed_steps(stepper, self._given_step)
+        self._is_multistep = stepper.getType() == "bdf"
+        self._newton.control(stepper.getSNES(), can_shorten_steps=not self._is_fixed)
 
     @property
     def linear_iterations(self) -> float:
         """The mean number of iterations of the linear solves so far."""
         return self._stepper.getKSPIterations() / max(self._stepper.getSNESIterations(), 1)
+
+    def view(self) -> None:
+        """Show the solver, if PETSc's options ask for that at the end of a run."""
+        self._stepper.viewFromOptions("-ts_view")
 
     def advance(
         self, unknowns: PETSc.Vec, start: float, end: float, outputs: Sequence[float] = ()
@@ -142,79 +149,153 @@ class Integrator:
         """Take `unknowns` from `start` to `end`, and yield each step.
 
         BDF's steps interpolate to its own order. Other methods take steps too long for that, so
-        they end one at each of `outputs` as well.
+        they end one at each of `outputs` as well, unless the user has fixed the steps.
 
         Raises:
             IntegrationError: If no step is small enough to succeed.
         """
-        breakpoints = {*_between(self._breakpoints, start, end), end}
-        extra = () if self._interpolates else _between(outputs, start, end)
+        breakpoints = {*_between(self._system.breakpoints, start, end), end}
+        extra = () if self._is_multistep or self._is_fixed else _between(outputs, start, end)
         self._stepper.setSolution(unknowns)
+        self._stepper.setMaxTime(end)
         history = self._restart(unknowns, start)
+        if self._stepper.getStepNumber() == 0:
+            self._stepper.monitor(self.steps, start)
         for stop in sorted({*breakpoints, *extra}):
             yield from self._advance_smoothly(unknowns, history, stop)
             if stop in breakpoints and stop < end:
                 history = self._restart(unknowns, stop)
 
-    def _restart(self, unknowns: PETSc.Vec, time: float) -> deque[tuple[float, Floats]]:
+    def _restart(self, unknowns: PETSc.Vec, time: float) -> _History:
         if not meet_constraints(self._system, time, unknowns):
             raise IntegrationError("the constraints cannot be met", time)
-        self._stepper.setTime(time)
-        speed = self._newton.speed(time, unknowns)
-        step = min(self._first_step, _FIRST_CHANGE / speed) if speed > 0 else self._first_step
-        self._stepper.setTimeStep(max(step, 1e3 * math.ulp(time)))
-        self._stepper.restartStep()
-        self._newton.forget_jacobian()
+        self._follow(unknowns)
+        self._set_clock(0.0, time)
+        if self._is_multistep or not self._next_step or not follows_a_log(self._system):
+            self._next_step = self._given_step or self._first_step(unknowns, time)
+            self._newton.forget_jacobian()
         return deque([(time, unknowns.array_r.copy())], maxlen=_KEPT_STATES)
 
+    def _set_clock(self, origin: float, time: float) -> None:
+        self._newton.origin = origin
+        self._stepper.setTime(time - origin)
+        self._stepper.restartStep()
+
+    def _follow(self, unknowns: PETSc.Vec) -> None:
+        tolerances = self._tolerances
+        if tolerances.follow(unknowns):
+            self._stepper.setTolerances(rtol=tolerances.relative, atol=tolerances.absolute)
+
+    def _first_step(self, unknowns: PETSc.Vec, time: float) -> float:
+        """Return a step that changes the state a little (Hairer, Nørsett and Wanner, II.4)."""
+        tolerances = self._tolerances
+        shortest, longest = self._stepper.getStepLimits()
+        longest = min(_LONGEST_FIRST_STEP * self._system.time_scale, longest)
+        velocity = self._velocity(unknowns, time)
+        tolerances.weigh_by(unknowns)
+        speed = tolerances.measure(velocity)
+        if tolerances.tightening < 1 and speed * longest > 1:
+            # Next to an unstable state the change is small, but its rate soon changes.
+            probe = min(longest, _FIRST_CHANGE / speed)
+            later = self._velocity(unknowns + probe * velocity, time)
+            if (change := tolerances.measure(later - velocity)) > 0:
+                longest = min(longest, probe * speed / change)
+            tolerances.allow_for(speed * longest)
+            self._follow(unknowns)
+            tolerances.weigh_by(unknowns)
+            speed = tolerances.measure(velocity)
+        step = min(longest, _FIRST_CHANGE / speed) if speed > 0 else longest
+        return float(max(step, shortest, 1e3 * _SHORTEST_STEP))
+
+    def _velocity(self, unknowns: PETSc.Vec, time: float) -> PETSc.Vec:
+        rate = unknowns.duplicate()
+        self._system.rate(time, unknowns, rate)
+        return rate if self._system.mass is None else rate * self._system.mass
+
     def _advance_smoothly(
-        self, unknowns: PETSc.Vec, history: deque[tuple[float, Floats]], stop: float
+        self, unknowns: PETSc.Vec, history: _History, stop: float
     ) -> Iterator[Step]:
-        stepper = self._stepper
         start = time = milestone = history[-1][0]
-        self._newton.latest_time = math.nextafter(stop, start)
-        stepper.setMaxTime(stop)
-        stepper.setTimeStep(min(stepper.getTimeStep(), stop - start))
+        self._newton.latest_time = latest = math.nextafter(stop, start)
+        # Two stops may differ by round-off alone, and no step fits between those.
+        round_off = 100 * math.ulp(stop)
+        if stop - start <= max(round_off, _SHORTEST_STEP):
+            history[-1] = stop, history[-1][1]
+            yield Step((start, stop), (history[-1][1],) * 2, latest)
+            return
         taken = 0
-        # Two breakpoints may differ by round-off alone, and no step fits between those.
-        while stop - time > 100 * math.ulp(stop):
-            if reason := self._step(*history[-1]):
-                unknowns.setArray(history[-1][1])
-                raise IntegrationError(reason, time)
-            time, taken = stepper.getTime(), taken + 1
-            time = stop if stop - time <= 100 * math.ulp(stop) else time
-            history.append((time, unknowns.array_r.copy()))
-            times, states = zip(*history, strict=True)
-            yield Step(times, states, min(time, self._newton.latest_time))
+        while time < stop:
+            time = self._step(unknowns, time, stop)
+            taken += 1
+            if stop - time <= round_off:
+                time = stop
+            # A flame may take steps that are too short for the time to show them.
+            if time == stop or time - history[-1][0] > 100 * math.ulp(time):
+                history.append((time, unknowns.array_r.copy()))
+                times, states = zip(*history, strict=True)
+                yield Step(times, states, min(time, latest))
             if taken % self._stall_test.steps == 0:
                 if time - milestone < self._stall_test.share * (time - start):
                     steps = self._stall_test.steps
                     reason = f"{steps} steps advanced it by only {time - milestone:.2g} s"
                     raise IntegrationError(reason, time)
                 milestone = time
-        if time != stop:
-            yield Step((time, stop), (history[-1][1],) * 2, self._newton.latest_time)
 
-    def _step(self, time: float, state: Floats) -> str | None:
-        """Take one step from a state, or return why that is impossible."""
-        stepper, shortest = self._stepper, 10 * math.ulp(time)
-        stepper.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_ITERATING)
-        while True:
-            try:
-                stepper.step()
-                break
-            except PETSc.Error as error:
-                # A last stage that overflows is an error to PETSc, but only a step too long.
-                reason, step = petsc_reason(error), stepper.getTimeStep() / 4
-                if error.ierr != _NOT_FINITE or step < max(shortest, 1e-100):
-                    return f"PETSc reports: {reason}"
-                stepper.getSolution().setArray(state)
-                stepper.setTimeStep(step)
-                stepper.restartStep()
-        if stepper.getConvergedReason() < 0 or stepper.getTime() - time < shortest:
-            return "no time step was short enough to succeed"
+    def _step(self, unknowns: PETSc.Vec, time: float, stop: float) -> float:
+        """Take one step towards a stop, and return the time at its end."""
+        stepper = self._stepper
+        if stepper.getStepNumber() >= stepper.getMaxSteps():
+            raise StepLimitError(f"it has taken the {stepper.getMaxSteps()} steps allowed", time)
+        if self._next_step < _FINEST_CLOCK * stepper.getTime():
+            self._set_clock(time, time)
+        step = self._fitted(stop - self._newton.origin - stepper.getTime())
+        rejections = stepper.getStepRejections()
+        state = unknowns.array_r.copy()
+        if reason := self._attempt(step):
+            unknowns.setArray(state)
+            raise IntegrationError(reason, time)
+        end = float(self._newton.origin + stepper.getTime())
+        seen_at = min(end, self._newton.latest_time)
+        if self._tolerances.has_seed_appeared(unknowns, lambda: self._velocity(unknowns, seen_at)):
+            unknowns.setArray(state)
+            stepper.setStepNumber(stepper.getStepNumber() - 1)
+            self._set_clock(self._newton.origin, time)
+            self._follow(unknowns)
+            return time
+        # A step that was cut short for a stop says little about how long the next may be.
+        was_cut = step < self._next_step / 2 and stepper.getStepRejections() == rejections
+        if not self._is_fixed and not (was_cut and stepper.getTimeStep() > step):
+            self._next_step = stepper.getTimeStep()
         self.steps += 1
-        stepper.monitor(self.steps, stepper.getTime())
+        stepper.monitor(self.steps, end)
+        self._follow(unknowns)
+        return end
+
+    def _fitted(self, remaining: float) -> float:
+        """Return the next step, such that it leaves no sliver before a stop."""
+        step = self._next_step
+        if self._is_fixed:
+            return remaining if remaining < step * (1 + 1e-6) else step
+        if remaining < _STRETCH * step:
+            return remaining
+        return min(step, remaining / 2)
+
+    def _attempt(self, step: float) -> str | None:
+        """Take a step, or a shorter one, or return why that is impossible."""
+        stepper = self._stepper
+        stepper.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_ITERATING)
+        stepper.setTimeStep(step)
+        try:
+            stepper.step()
+        except PETSc.Error as error:
+            reason = petsc_reason(error)
+            return _OVERFLOW if error.ierr == _NOT_FINITE else f"PETSc reports: {reason}"
+        if stepper.getConvergedReason() < 0 or stepper.getTimeStep() < _SHORTEST_STEP:
+            return "no time step was short enough to succeed"
+        if self._is_fixed and stepper.getTimeStep() < step:
+            return "Newton's method does not converge with this -ts_time_step"
+        if self._is_fixed and not math.isfinite(stepper.getSolution().norm()):
+            return f"{_OVERFLOW} with this -ts_time_step"
         return None
 
 

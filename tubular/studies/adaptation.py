@@ -98,7 +98,9 @@ def adapt(case: Case, candidates: list[Candidate], comm: MPI.Comm) -> tuple[list
     grading = replace(Grading.of(case), is_adapted=True)
     if not case.mesh.radial_cells and first.mesh.grading:
         grading = replace(first.mesh.grading, is_adapted=True)
-    cells = math.ceil(sizes.cells) if first.dimension == 1 else first.mesh.grading.cells
+    cells = math.ceil(sizes.cells)
+    if first.dimension > 1 and first.mesh.grading:
+        cells = first.mesh.grading.cells
     grading = replace(grading, axial=sizes.edges(cells, fixed_edges(case)))
     was_largest = is_short = False
     failures = 0

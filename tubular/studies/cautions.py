@@ -7,10 +7,16 @@ from petsc4py import PETSc
 
 from tubular.case.case import BaseCase
 from tubular.model.scales import absolute_tolerances, concentration_scales, tolerance
+from tubular.parallel import largest
 from tubular.reactors.reactor import Reactor
 from tubular.results.readings import Snapshot
 from tubular.results.statistics import Record, RunStatistics
 from tubular.studies.accuracy import Accuracy, allowed_error
+from tubular.thermo.elementary import Field
+
+# As multiples of a typical value.
+_VANISHED = 1e-2
+_UNBOUNDED = 1e3
 
 
 def bound_warnings(
@@ -70,9 +76,49 @@ def failure_advice(reactor: Reactor, unknowns: PETSc.Vec) -> str:
             "where the temperature meets its target before the composition does. Set "
             'control.softening above 0 (1 K is usual), or use the law "thermal-availability".'
         )
+    cause = _physical_cause(reactor, unknowns)
     if reactor.dimension and not reactor.is_resolved(unknowns):
-        return "The mesh no longer resolved the state: raise mesh.cells."
+        unresolved = "The mesh no longer resolved the state: raise mesh.cells."
+        return f"{cause} {unresolved}" if cause else unresolved
+    if cause:
+        return cause
     return (
         "See that the rate constants and their units are as meant, with `check`; then try another "
         "time.tolerance, or limits on the inputs if a law is at work."
     )
+
+
+def _physical_cause(reactor: Reactor, unknowns: PETSc.Vec) -> str | None:
+    """Return what has left the range in which the model holds, if anything has."""
+    case = reactor.case
+    feed = case.first_feed()
+    with np.errstate(all="ignore"):
+        concentrations, temperature = reactor.state(unknowns)
+
+    def highest(values: Field) -> float:
+        return largest(reactor.comm, np.atleast_1d(values))
+
+    peaks = dict(zip(case.species, map(highest, concentrations), strict=True))
+    fastest = max(peaks, key=peaks.__getitem__)
+    if peaks[fastest] > _UNBOUNDED * concentration_scales(case).max():
+        return (
+            f"The concentration of {fastest} grows without bound, and has reached "
+            f"{peaks[fastest]:.3g} mol/m^3. See that the reactions which make it use something up."
+        )
+    capacity = reactor.network.mixture.heat_capacity
+    if -highest(-capacity(concentrations)) < _VANISHED**3 * capacity(feed.concentrations):
+        return (
+            "The mixture's heat capacity falls to zero, so it has no temperature. Give the "
+            "products a heat_capacity, or add a solvent that has one."
+        )
+    if -highest(-temperature) < _VANISHED * feed.temperature:
+        return (
+            "The temperature reaches 0 K: more heat is taken than the mixture holds. Check the "
+            "enthalpies and the cooling, and give an endothermic reaction an activation_energy."
+        )
+    if (hottest := highest(temperature)) > _UNBOUNDED * feed.temperature:
+        return (
+            f"The temperature grows without bound, and has reached {hottest:.3g} K. Check the "
+            "enthalpies, the heat capacities and the heating."
+        )
+    return None

@@ -43,32 +43,32 @@ class Runs:
 
     def run(self, progress: Callable[[float], None] | None, *, resumed: bool) -> None:
         """Record the run. One that misses its tolerance is done again, more finely."""
-        with self.recorder.timed("accuracy"):
+        with self.recorder.timed("transient"):
             self.prepare(resumed=resumed)
         for attempt in range(1, _MOST_ATTEMPTS + 1):
             transient = self._recorded(progress, resumed=resumed)
-            with self.recorder.timed("accuracy"):
-                accuracy = self._accuracy(transient)
+            with self.recorder.timed("transient"):
                 is_final = resumed or attempt == _MOST_ATTEMPTS or not self.is_repeatable
-                if is_final or accuracy.relative <= mesh_tolerance(self.case):
+                can_improve = not is_final and self.can_improve(transient)
+                accuracy = self._accuracy(transient, is_final=not can_improve)
+                if not can_improve or accuracy.relative <= mesh_tolerance(self.case):
                     break
-                if not self.improve(transient):
-                    break
+                self.improve(transient)
             self.recorder.begin_again()
             self.earlier = transient
-        if accuracy.relative > allowed_error(self.case) and self.is_repeatable:
-            with self.recorder.timed("accuracy"):
-                accuracy = self._compared(transient, self.finer(transient)) or accuracy
         accuracy.record(self.case, self.recorder)
         self._warn(transient, accuracy)
 
     def prepare(self, *, resumed: bool) -> None:
         """Choose the mesh. A tank has none."""
 
-    def improve(self, transient: Transient) -> bool:
-        """Make the next run more accurate, and say whether that was possible."""
+    def can_improve(self, transient: Transient) -> bool:
+        """Say whether the next run could be more accurate."""
+        return self.tolerance * _TIGHTER**2 >= _TIGHTEST
+
+    def improve(self, transient: Transient) -> None:
+        """Make the next run more accurate."""
         self.tolerance *= _TIGHTER**2
-        return self.tolerance >= _TIGHTEST
 
     def coarser(self, transient: Transient) -> Transient | None:
         """Return a finished run that is less accurate, and costs less, if there is one."""
@@ -76,7 +76,12 @@ class Runs:
 
     def finer(self, transient: Transient) -> Transient | None:
         """Return a finished run that is more accurate, if one is affordable."""
-        return self.aside(max(self.tolerance * _TIGHTER, _TIGHTEST / 10))
+        details = transient.resolution.details() if transient.resolution else {}
+        sizes = _sizes(transient)
+        # Its time steps need only be small beside the error of the mesh.
+        of_the_mesh = max((each / (sizes[name] or 1.0) for name, each in details.items()), default=0)
+        loosest = min(of_the_mesh / _GLOBAL_ERROR**2, _LOOSEST / 10)
+        return self.aside(max(self.tolerance * _TIGHTER, loosest, _TIGHTEST / 10))
 
     def share_of_difference(self, own: Transient, other: Transient) -> float:
         """Return a run's error over its difference from another."""
@@ -110,18 +115,22 @@ class Runs:
             raise
         return transient
 
-    def _accuracy(self, transient: Transient) -> Accuracy:
+    def _accuracy(self, transient: Transient, *, is_final: bool) -> Accuracy:
+        """Compare with a cheaper run. If that shows a large error, a better run has the say."""
+        accuracy = None
         if self.is_repeatable:
-            other = self.earlier or self.coarser(transient) or self.finer(transient)
-            if accuracy := self._compared(transient, other):
-                return accuracy
-        return self._by_itself(transient).at_least(_sizes(transient), 10 * self.tolerance)
+            accuracy = self._compared(transient, self.earlier or self.coarser(transient))
+            if accuracy is None or (is_final and accuracy.relative > allowed_error(self.case)):
+                accuracy = self._compared(transient, self.finer(transient)) or accuracy
+        sizes = _sizes(transient)
+        return accuracy or self._by_itself(transient).at_least(sizes, 10 * self.tolerance)
 
     def _compared(self, own: Transient, other: Transient | None) -> Accuracy | None:
         if other is None:
             return None
         gaps = differences(own.figures, other.figures)
-        accuracy = self._by_itself(own).at_least(_sizes(own), self.tolerance / 10)
+        accuracy = self._by_itself(own)
+        accuracy = accuracy.at_least(accuracy.ranges, self.tolerance / 10)
         return accuracy.at_least(gaps, self.share_of_difference(own, other))
 
     def _by_itself(self, transient: Transient) -> Accuracy:

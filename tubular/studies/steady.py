@@ -45,7 +45,6 @@ def steady_study(states: SteadyStates, case: Any) -> list[dict[str, Any]]:
     for warning in bound_warnings(case, statistics, accuracy, timed=False):
         recorder.warn(warning)
     return listed
-    return states
 
 
 def _stability(reactor: Reactor, unknowns: PETSc.Vec, recorder: Recorder) -> dict[str, Any]:

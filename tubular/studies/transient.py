@@ -18,7 +18,7 @@ from tubular.results.profiles import profile_table
 from tubular.results.readings import Snapshot
 from tubular.results.recorder import Recorder
 from tubular.results.statistics import RunStatistics
-from tubular.solvers.transient import IntegrationError, Integrator, StallTest, Step
+from tubular.solvers.transient import IntegrationError, Integrator, StallTest, Step, StepLimitError
 from tubular.studies import checkpoints
 from tubular.studies.accuracy import Figures, figures
 from tubular.studies.cautions import failure_advice, has_singular_law
@@ -106,6 +106,11 @@ class Transient:
         """Whether it has reached its end."""
         return not self._pending
 
+    @property
+    def steps(self) -> int:
+        """The time steps so far."""
+        return self._integrator.steps
+
     def run(self, progress: Callable[[float], None] | None = None) -> Snapshot:
         """Return the last state. The summary is filled in however far the run gets."""
         recorder = self._recorder
@@ -127,6 +132,7 @@ class Transient:
             except IntegrationError as error:
                 raise SolverError(self._explain(error)) from None
             finally:
+                self._integrator.view()
                 self._summarise()
         return self.last
 
@@ -192,6 +198,9 @@ class Transient:
         place = self.reactor.fastest_place(error.time, self._unknowns)
         near = "" if place is None else f", near x = {place:.4g} m"
         advice = failure_advice(self.reactor, self._unknowns)
+        if isinstance(error, StepLimitError):
+            near = ""
+            advice = "Raise -ts_max_steps, or leave it out."
         text = f"The run failed at t = {error.time:.6g} s{near}: {error}. {advice}"
         folder = self._recorder.folder
         return f"{text} The results so far are in {folder}." if folder else text
@@ -219,6 +228,5 @@ def _integrator(reactor: Reactor, tolerance: float, table: TimeTable) -> Integra
     share = reactor.tolerance_share * tolerance / table.tolerance
     # A singular law chatters with tiny steps that all succeed, so it is stopped sooner.
     stall_test = StallTest(500, 1e-2) if has_singular_law(reactor.case) else StallTest()
-    return Integrator(
-        reactor, share * table.tolerance, reactor.negligible_errors() * share, stall_test
-    )
+    absolute = reactor.negligible_errors() * share
+    return Integrator(reactor, share * table.tolerance, absolute, stall_test, reactor.seeds())

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 from tubular.case import Case
 from tubular.case.case import steady_variant
+from tubular.case.schema import TimeTable
 from tubular.case.signals import Series, Signal, values_of
 from tubular.errors import SolverError
 from tubular.fem.discretisation import Discretisation
@@ -26,12 +27,17 @@ from tubular.studies.transient import Transient
 from tubular.studies.tube_states import TubeStates
 
 _MOST_UNKNOWNS = {1: 12_000, 2: 15_000, 3: 12_000}
-_SHARE_FOR_A_JUMP = 0.4
+_SHARE_FOR_A_JUMP = 0.25
 """Of those. With no dispersion a jump stays one, and no mesh resolves it."""
 _MOST_TRIALS = 7
-_TRIAL_SLACK = 8.0
+_DETAIL = 2.0
+"""The finest detail that a run's cells aim at, in tolerances. Its error is a quarter of that."""
+_COSTLY = 1e6
+"""Unknowns times steps. Beyond it, the time steps need only be well within the mesh's tolerance."""
+_TIME_SHARE = 1e-2
+_TRIAL_SLACK = 20.0
 """A trial may miss the tolerance by this factor, since the run itself has finer cells."""
-_TRIAL_TOLERANCE = 3e-6
+_TRIAL_TOLERANCE = 1e-5
 _CELL_PER_WIDTH = 1.75
 _UNDAMPED_CELLS = 60
 _RESOLVABLE = 3e5
@@ -58,9 +64,12 @@ class TubeRuns(Runs):
         trial = self.last_trial()
         assert trial.resolution
         tolerance = mesh_tolerance(self.case)
-        self._use(
-            trial.resolution.grading(tolerance, FINER, self._most_nodes(trial.reactor.dimension))
-        )
+        most_nodes = self._most_nodes(trial.reactor.dimension)
+        self._use(trial.resolution.grading(_DETAIL * tolerance, FINER, most_nodes))
+        has_default = self.tolerance == TimeTable.model_fields["tolerance"].default
+        if has_default and trial.steps * trial.reactor.size > _COSTLY:
+            reached = max(tolerance, trial.resolution.worst() / _TRIAL_SLACK)
+            self.tolerance = max(self.tolerance, min(_TIME_SHARE * reached, trial.tolerance / 10))
         self.earlier = trial if trial.is_finished and self.is_repeatable else None
 
     def last_trial(self) -> Transient:
@@ -72,7 +81,7 @@ class TubeRuns(Runs):
             known.append(states.pick(case, "initial.steady", case.initial.steady))
         if case.control:
             known.append(states.pick_target(case))
-        self._use(self._first_grading(known, _TRIAL_SLACK * tolerance / 2))
+        self._use(self._first_grading(known, _TRIAL_SLACK * tolerance / 5))
         for count in range(_MOST_TRIALS):
             trial = self._trial()
             assert trial.resolution
@@ -85,16 +94,18 @@ class TubeRuns(Runs):
             self._use(trial.resolution.grading(_TRIAL_SLACK * tolerance / 3, fewest, most_nodes))
         return trial
 
-    def improve(self, transient: Transient) -> bool:
-        """Take more cells and a tighter tolerance, if the mesh adapts and there is room."""
+    def can_improve(self, transient: Transient) -> bool:
+        """Say whether the mesh adapts, and has room for more cells."""
         reactor = transient.reactor
-        most_nodes = self._most_nodes(transient.reactor.dimension)
-        if not self.case.mesh.adapts or reactor.space.graph.total * 1.3 > most_nodes:
-            return False
+        most_nodes = self._most_nodes(reactor.dimension)
+        return self.case.mesh.adapts and reactor.space.graph.total * 1.3 <= most_nodes
+
+    def improve(self, transient: Transient) -> None:
+        """Take more cells and a tighter tolerance."""
         assert transient.resolution
+        most_nodes = self._most_nodes(transient.reactor.dimension)
         self._use(transient.resolution.grading(mesh_tolerance(self.case) / 4, FINER, most_nodes))
         self.tolerance = max(self.tolerance / 5, 1e-12)
-        return True
 
     def coarser(self, transient: Transient) -> Transient | None:
         """Return the run on fewer cells. A mesh file has no fewer."""
@@ -129,7 +140,9 @@ class TubeRuns(Runs):
         reactor = None
         if not self.is_repeatable:
             reactor = self.states.closed_loop(self.case.changed({"control.law": "none"}), None)
-        trial = self.unfinished(max(self.tolerance, _TRIAL_TOLERANCE), reactor)
+        keeps_jumps = _peclet_of_jumps(self.case) == math.inf
+        loose = min(_TRIAL_TOLERANCE, mesh_tolerance(self.case) / 10) * (10 if keeps_jumps else 1)
+        trial = self.unfinished(max(self.tolerance, loose), reactor)
         # Its mesh may be the cause of a failure. If not, the run itself will fail, and say why.
         with suppress(SolverError):
             trial.run()

@@ -15,6 +15,7 @@ from tubular.meshing.plan import coarsened
 from tubular.reactors.moving import MovingTube, Profile
 from tubular.reactors.resolution import fixed_edges
 from tubular.reactors.tube import Tube
+from tubular.solvers.linear import own_solvers
 from tubular.solvers.steady import Search, search_steady_states
 from tubular.studies.routes import search_all_routes
 
@@ -52,7 +53,8 @@ def search_adaptively(case: Case) -> Search:
     line = case.changed({"mesh": mesh, "probes": None, "tube.flow": "plug"})
     for cells in _SEARCH_CELLS:
         moving = moving_tube(line, cells, _SEARCH_TOLERANCE)
-        search = search_all_routes(moving, moving.tube)
+        with own_solvers():
+            search = search_all_routes(moving, moving.tube)
         if search.states and not search.shortfall:
             break
     return search._replace(states=[Candidate(moving.tube, each) for each in search.states])

@@ -137,7 +137,7 @@ class TubeStates(SteadyStates):
             grading = self.grading_for(case, known, tolerance)
             self.mesh = Discretisation(case, self.recorder.comm, grading=grading)
         tube = self.open_loop(case, [path.key])
-        return Family(tube, tube, lambda: self.search_on(tube))
+        return Family(tube, tube, lambda: self._search_in_place(tube))
 
     def on_the_mesh(self, reactor: Reactor, unknowns: PETSc.Vec) -> tuple[Reactor, PETSc.Vec]:
         """Return a steady state on the study's mesh, if there is one yet."""
@@ -153,6 +153,15 @@ class TubeStates(SteadyStates):
                 "a front that is too thin for them. `steady` states its error all the same."
             )
         return tube, carried(candidate, tube) if solved is None else solved
+
+    def _search_in_place(self, tube: Tube) -> Search:
+        """Search a small 1D tube by itself if that will do, and so build no other."""
+        if tube.dimension == 1 and tube.size <= _CHEAP_UNKNOWNS:
+            search = search_on(tube)
+            states = tube.distinct([each.unknowns() for each in search.states])
+            if len(states) == 1 and (tube.is_one_way or search.ended_at is None):
+                return Search(states)
+        return self.search_on(tube)
 
     @staticmethod
     def _suffices(search: Search, thorough: bool) -> bool:
