@@ -11,9 +11,11 @@ from pydantic import PrivateAttr, ValidationError
 
 from tubular.case.changes import CHANGE_TABLES, get_value, leaves, plain, set_value
 from tubular.case.consistency import inconsistencies
+from tubular.case.feed import Stream, combined, composition_key, fed_amounts, feed_stream
 from tubular.case.keys import Key, split_key
 from tubular.case.mechanism import expand_mechanism
 from tubular.case.messages import Problem, Source
+from tubular.case.rates import with_rates_read
 from tubular.case.schema import MOST_REACTIONS, MOST_SPECIES, CaseTables
 from tubular.case.series import Origin
 from tubular.case.signals import Series, Signal, series_in, values_of
@@ -23,6 +25,7 @@ from tubular.case.units import to_si
 from tubular.case.validation import problems_in
 from tubular.errors import InputError
 from tubular.paths import Folder
+from tubular.thermo.mixture import gas_concentration, gas_pressure
 from tubular.thermo.state import State
 
 _NOT_STEADY: tuple[Key, ...] = (("initial",), ("control",), ("time",), ("title",))
@@ -41,6 +44,7 @@ class BaseCase(CaseTables):
 
     _source: Source = PrivateAttr()
     _origins: dict[tuple[Key, Series], Origin] = PrivateAttr(default_factory=dict)
+    _stream: Stream | None = PrivateAttr(default=None)
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> Self:
@@ -66,28 +70,65 @@ class BaseCase(CaseTables):
         """Return everything that makes the case impossible to simulate."""
         return inconsistencies(self)
 
-    def feed_signals(self) -> list[Signal]:
-        """Return the feed's concentration of every species, and then its temperature."""
-        if self.feed is None:
-            start = self.initial_state()
-            return [*start.concentrations, start.temperature]
-        fed = self.feed.concentrations
-        return [*(fed.get(name, 0.0) for name in self.species), self.feed.temperature]
+    @property
+    def is_isobaric(self) -> bool:
+        """Whether it holds a gas whose pressure is given, so that its density follows."""
+        return self.is_gas
+
+    @property
+    def given_flow(self) -> Signal | None:
+        """The feed's flow, in m^3/s, unless it follows from the feed's own table."""
+        return None
+
+    def feed_signals(self) -> Stream:
+        """Return the feed's concentrations, temperature and flow. A batch's is its start."""
+        if self._stream is None:
+            self._stream = self._feed_signals()
+        return self._stream
 
     def first_feed(self) -> State:
         """Return the feed before any change in time. A batch's is its initial state."""
-        *concentrations, temperature = (values_of(signal)[0] for signal in self.feed_signals())
-        return State(concentrations, temperature)
+        concentrations, temperature = self.feed_signals().state
+        return State([values_of(each)[0] for each in concentrations], values_of(temperature)[0])
+
+    @property
+    def first_flow(self) -> float:
+        """The flow before any change in time, in m^3/s."""
+        return values_of(self.feed_signals().flow)[0]
 
     def initial_state(self) -> State:
         """Return the uniform start that the `initial` table gives. What it leaves out is fed."""
-        given = self.initial.concentrations
-        return State(
-            self.first_feed().concentrations
-            if given is None
-            else [given.get(name, 0.0) for name in self.species],
-            self.initial.temperature or self.first_feed().temperature,
-        )
+        temperature = self.initial.temperature or self.first_feed().temperature
+        given = self._initial_amounts()
+        if given is None:
+            amounts = self.first_feed().concentrations
+        else:
+            amounts = [given.get(name, 0.0) for name in self.species]
+        if pressure := self._initial_pressure():
+            factor = gas_concentration(pressure, temperature) / sum(amounts)
+            amounts = [factor * each for each in amounts]
+        return State(amounts, temperature)
+
+    def _initial_amounts(self) -> Mapping[str, float] | None:
+        return self.initial.mole_fractions or self.initial.concentrations
+
+    def _initial_pressure(self) -> float | None:
+        return gas_pressure(*self.first_feed()) if self.is_isobaric else None
+
+    def _feed_signals(self) -> Stream:
+        flow = self.given_flow
+        if self.feed is None:
+            return Stream(self.initial_state(), flow)
+        if composition_key(self) == "concentrations":
+            return Stream(State(fed_amounts(self), self.feed.temperature), flow)
+
+        def formula(temperature: float, flow: float, *amounts: float) -> list[float]:
+            stream = feed_stream(self, amounts, temperature, flow)
+            return [stream.flow, *stream.state.concentrations]
+
+        signals = [self.feed.temperature, flow or 0.0, *fed_amounts(self)]
+        derived, *concentrations = combined(signals, formula)
+        return Stream(State(concentrations, self.feed.temperature), flow or derived)
 
     def __eq__(self, other: object) -> bool:
         """Compare the tables, wherever they were read from."""
@@ -170,6 +211,7 @@ def _validate(kind: type[Kind], tables: dict[str, Any], folder: Path) -> Kind:
         case = kind.model_validate(tables, context=context)
     except ValidationError as error:
         raise ExceptionGroup("invalid case", problems_in(error, kind)) from None
+    case = with_rates_read(case, tables)
     if problems := case.inconsistencies():
         raise ExceptionGroup("inconsistent case", problems)
     for key, series in series_in(case) if origins else ():
@@ -215,7 +257,7 @@ def _with_changes_in_si(case: Kind, folder: Path) -> Kind:
             variant = _validate(type(case), _variant_tables(case, changes), folder)
         except* Problem as found:
             inner: Any = found.exceptions
-            problems = [Problem((table_name, name, *each.key), each.message) for each in inner]
+            problems = [each.within(table_name, name) for each in inner]
             raise ExceptionGroup("invalid changes", problems) from None
         for (key, series), origin in variant._origins.items():
             case._origins[(table_name, name, *key), series] = origin

@@ -14,10 +14,10 @@ CHANGE_TABLES: tuple[Key, ...] = (
     ("control", "target"),
     ("control", "model"),
 )
-# A change to a key replaces its other spelling.
-_SPELLINGS: dict[Key, str] = {
-    ("mesh", "stabilisation"): "stabilization",
-    ("mesh", "stabilization"): "stabilisation",
+# A change to a key replaces the other way of saying the same.
+_ALTERNATIVES = {
+    "mesh": [("stabilisation", "stabilization")],
+    "tube": [("radius", "diameter"), ("velocity", "flow_rate")],
 }
 
 
@@ -56,8 +56,10 @@ def set_value(tables: dict[str, Any], key: Key, value: Any) -> None:
     Raises:
         Problem: If the key leads past the end of a list.
     """
-    if key in _SPELLINGS and isinstance(tables.get(key[0]), dict):
-        tables[key[0]].pop(_SPELLINGS[key], None)
+    for names in _ALTERNATIVES.get(key[0], ()) if len(key) == 2 else ():
+        is_removal = value is None and key[0] == "tube"
+        if key[1] in names and isinstance(tables.get(key[0]), dict) and not is_removal:
+            tables[key[0]].pop(next(each for each in names if each != key[1]), None)
     holder: Any = tables
     for depth, part in enumerate(key, start=1):
         if isinstance(holder, list) and not (part.isdecimal() and int(part) < len(holder)):

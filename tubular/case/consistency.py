@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from tubular.case.equations import parse_equation
+from tubular.case.chemistry_checks import chemistry_problems
+from tubular.case.feed import fed_amounts
 from tubular.case.messages import Problem
 from tubular.case.schema import AVAILABILITY_LAWS, CaseTables
 from tubular.case.series import MOST_POINTS
@@ -13,45 +14,42 @@ MOST_OUTPUTS = 1_000_000
 
 def inconsistencies(case: CaseTables) -> list[Problem]:
     """Return everything that makes any reactor's case impossible to simulate."""
-    checks = (_reactions, _contents, _jacket, _control, _sampling, _signals, _time)
+    checks = (chemistry_problems, _contents, _start, _jacket, _coolant, _control, _sampling, _signals, _time)
     return [problem for check in checks for problem in check(case)]
 
 
-def _reactions(case: CaseTables) -> Iterator[Problem]:
-    if case.mixture.phase is not None:
-        yield Problem("mixture.phase", "this picks from a mechanism; add mixture.mechanism")
-    if case.mixture.molar_volume and case.mixture.model != "ideal-liquid":
-        yield Problem("mixture.molar_volume", "only a liquid has this; remove it")
-    for position, reaction in enumerate(case.reactions):
-        equation = parse_equation(reaction.equation, case.species)
-        lacking = [name for name in equation.changes if case.species[name].entropy is None]
-        if reaction.reverse and not equation.reversible:
-            message = 'the equation is irreversible; write it with "<=>", or remove this key'
-            yield Problem(f"reactions.{position}.reverse", message)
-        elif equation.reversible and not reaction.reverse and lacking:
-            yield Problem(
-                f"reactions.{position}.equation",
-                f"the equilibrium constant needs the entropy of {', '.join(lacking)}; "
-                "add it, or give the reverse rate as `reverse = { pre_exponential = ... }`",
-            )
-
-
 def _contents(case: CaseTables) -> Iterator[Problem]:
-    initial = case.initial
+    if case.is_dilute or case.mixture.isothermal:
+        return
     contents = {
-        "feed": (case.feed and case.feed.concentrations) or None,
-        "initial": initial.concentrations,
+        "feed.concentrations": (case.feed and case.feed.concentrations) or None,
+        "feed.molar_flows": (case.feed and case.feed.molar_flows) or None,
+        "initial.concentrations": case.initial.concentrations,
     }
-    for table, concentrations in contents.items():
+    for key, concentrations in contents.items():
         if concentrations is not None and not _always_holds_heat(case, concentrations):
             yield Problem(
-                f"{table}.concentrations",
+                key,
                 "this mixture has no heat capacity; include a species that has one, such as "
                 "the solvent",
             )
-    if initial.steady is not None and (initial.temperature, initial.concentrations) != (None, None):
+
+
+def _start(case: CaseTables) -> Iterator[Problem]:
+    initial = case.initial
+    uniform = initial.temperature, initial.concentrations, initial.mole_fractions
+    if initial.steady is not None and any(each is not None for each in uniform):
         message = "give either `steady`, or `temperature` and `concentrations`, but not both"
         yield Problem("initial", message)
+    if initial.mole_fractions is not None and (initial.concentrations or not case.is_gas):
+        yield Problem("initial.mole_fractions", "only a gas has these, and then no concentrations")
+    for key in ("concentrations", "mole_fractions") if case.is_gas else ():
+        if (amounts := getattr(initial, key)) is not None and not any(amounts.values()):
+            yield Problem(f"initial.{key}", "there is no gas; give a species above 0")
+    if case.mixture.isothermal and case.feed and initial.temperature:
+        if initial.temperature != values_of(case.feed.temperature)[0]:
+            message = "an isothermal reactor has the feed's temperature; remove this"
+            yield Problem("initial.temperature", message)
 
 
 def _always_holds_heat(case: CaseTables, concentrations: Mapping[str, Signal]) -> bool:
@@ -86,6 +84,15 @@ def _jacket(case: CaseTables) -> Iterator[Problem]:
         )
 
 
+def _coolant(case: CaseTables) -> Iterator[Problem]:
+    if case.jacket and case.mixture.isothermal:
+        message = "an isothermal reactor takes whatever heat it needs; remove this table"
+        yield Problem("jacket", f"{message}, or mixture.isothermal")
+    for key in ("direction", "heat_capacity") if case.jacket and not case.has_coolant else ():
+        if getattr(case.jacket, key):
+            yield Problem(f"jacket.{key}", "this belongs to a coolant; add jacket.capacity_rate")
+
+
 def _control(case: CaseTables) -> Iterator[Problem]:
     control = case.control
     if control is None or control.law == "none":
@@ -111,7 +118,7 @@ def _sampling(case: CaseTables) -> Iterator[Problem]:
 
 
 def _signals(case: CaseTables) -> Iterator[Problem]:
-    feed = [case.feed.temperature, *case.feed.concentrations.values()] if case.feed else []
+    feed = [case.feed.temperature, *fed_amounts(case)] if case.feed else []
     signals = [*feed, *(case.jacket.temperatures if case.jacket else ())]
     if sum(len(values_of(signal)) for signal in signals) > MOST_POINTS:
         yield Problem(

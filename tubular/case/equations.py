@@ -1,5 +1,6 @@
 """Reads chemical equations such as "A + 2 B <=> C"."""
 
+import functools
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -33,6 +34,11 @@ def parse_equation(text: str, species: Collection[str]) -> Equation:
     Raises:
         ValueError: With what is wrong, and the cure.
     """
+    return _parsed(text, tuple(species))
+
+
+@functools.lru_cache(maxsize=4096)
+def _parsed(text: str, species: tuple[str, ...]) -> Equation:
     arrows = list(_ARROW.finditer(text))
     if len(arrows) != 1:
         raise ValueError('an equation needs exactly one arrow, as in "A + 2 B -> C" or "A <=> B"')

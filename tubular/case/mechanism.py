@@ -1,14 +1,21 @@
 """Reads species and reactions from a Cantera YAML file, and refuses what would be approximated."""
 
-import math
+import re
 from pathlib import Path
 from typing import Any
 
+from tubular.case.mechanism_tables import (
+    PER_KILOMOLE,
+    RATES,
+    THERMODYNAMICS,
+    catalyst,
+    reaction_table,
+    species_table,
+)
 from tubular.case.messages import Problem
 from tubular.case.units import to_si
-from tubular.thermo.mixture import GAS_CONSTANT, STANDARD_PRESSURE
 
-_PER_KILOMOLE = 1e-3
+_SURFACE = re.compile(r"""thermo["']?\s*:\s*["']?([\w-]*surface|edge)\b""", re.IGNORECASE)
 
 
 def expand_mechanism(tables: dict[str, Any], folder: Path) -> None:
@@ -26,10 +33,13 @@ def expand_mechanism(tables: dict[str, Any], folder: Path) -> None:
     own_reactions = tables.setdefault("reactions", [])
     try:
         reference = to_si(mixture.get("reference_temperature", 298.15), "K")
-        phase = _phase(folder / name, str(mixture.pop("phase", "")))
+        phase = _phase(folder, name, str(mixture.pop("phase", "")))
         _refuse_approximations(phase, gas)
         entropies = any(each.reversible for each in phase.reactions())
-        species = {each.name: _species(each, reference, gas, entropies) for each in phase.species()}
+        species = {
+            each.name: species_table(each, reference, gas=gas, entropies=entropies)
+            for each in phase.species()
+        }
     except ValueError as error:
         raise Problem("mixture.mechanism", f"{name}: {error}") from None
     volume = _molar_volume(phase)
@@ -42,7 +52,7 @@ def expand_mechanism(tables: dict[str, Any], folder: Path) -> None:
         for key, table in own_species.items():
             species[key] = species.get(key, {}) | table if isinstance(table, dict) else table
         tables["species"] = species
-        tables["reactions"] = [*map(_reaction, phase.reactions()), *own_reactions]
+        tables["reactions"] = [*map(reaction_table, phase.reactions()), *own_reactions]
 
 
 def _refuse_approximations(phase: Any, gas: bool) -> None:
@@ -54,23 +64,45 @@ def _refuse_approximations(phase: Any, gas: bool) -> None:
     if faults := [fault for fault in found if fault]:
         more = f"; and {len(faults) - 5} more" if len(faults) > 5 else ""
         raise ValueError(
-            f"{'; '.join(faults[:5])}{more}. Only constant heat capacities and elementary "
-            "Arrhenius rates are read; give the others as tables of the case"
+            f"{'; '.join(faults[:5])}{more}. That cannot be said exactly in a case; pick another "
+            "mixture.phase, or give those parts as tables of the case"
         )
 
 
-def _phase(path: Path, name: str) -> Any:
+def _phase(folder: Path, file: str, name: str) -> Any:
     try:
         import cantera
     except ImportError:
         raise ValueError('reading it needs Cantera: pip install ".[cantera]"') from None
-    if not path.is_file():
-        raise ValueError("there is no such file; its path is relative to the case file")
+    shipped = [Path(each) for each in cantera.get_data_directories() if each != "."]
+    path = next((each / file for each in [folder, *shipped] if (each / file).is_file()), None)
+    if path is None:
+        raise ValueError("there is no such file, beside the case or among Cantera's data")
     try:
+        surfaces = _surfaces(path)
+        if name in surfaces or (surfaces and not name):
+            raise ValueError(
+                f'"{name or surfaces[0]}" is a surface, and surface chemistry is not read. Write '
+                "its overall rate as a `rate`, or name a phase of the fluid in mixture.phase"
+            )
         return cantera.Solution(str(path), name, transport_model=None)
-    except (RuntimeError, TypeError) as error:
+    except (OSError, RuntimeError, TypeError) as error:
         lines = [line.strip() for line in str(error).splitlines() if line.strip("* ")]
         raise ValueError(f"Cantera cannot read it: {' '.join(lines)[:400]}") from None
+
+
+def _surfaces(path: Path) -> list[str]:
+    """Return the names of the file's surface phases."""
+    text = path.read_text(encoding="utf-8", errors="replace")
+    if not _SURFACE.search(text):
+        return []
+    from ruamel.yaml import YAML, YAMLError  # Cantera brings it.
+
+    try:
+        phases = YAML(typ="safe").load(text)["phases"]
+        return [each["name"] for each in phases if _SURFACE.match(f"thermo: {each['thermo']}")]
+    except (YAMLError, KeyError):
+        return []  # Cantera says what is wrong.
 
 
 def _phase_fault(phase: Any, gas: bool) -> str | None:
@@ -94,7 +126,7 @@ def _molar_volume(phase: Any) -> float | None:
     basis = phase.input_data.get("standard-concentration-basis", "unity")
     if basis == "unity" or volumes.max() > volumes.min() * (1 + 1e-12):
         return None
-    return float(volumes[0]) * _PER_KILOMOLE
+    return float(volumes[0]) * PER_KILOMOLE
 
 
 def _depends_on_standard_state(reaction: Any) -> bool:
@@ -102,64 +134,20 @@ def _depends_on_standard_state(reaction: Any) -> bool:
     return reaction.reversible and abs(growth) > 1e-12
 
 
-def _catalyst(reaction: Any) -> str | None:
-    """Return the species on both sides of "A + B => C + B", which Cantera calls a third body."""
-    if reaction.reaction_type != "three-body-Arrhenius" or reaction.third_body.default_efficiency:
-        return None
-    names = list(reaction.third_body.efficiencies)
-    return names[0] if len(names) == 1 else None
-
-
 def _species_fault(species: Any) -> str | None:
     model = species.input_data["thermo"]["model"]
-    return (
-        None if model == "constant-cp" else f'species {species.name} has "{model}" thermodynamics'
-    )
+    if model in THERMODYNAMICS:
+        return None
+    return f'species {species.name} has "{model}" thermodynamics'
 
 
 def _reaction_fault(reaction: Any, phase: Any, gas: bool) -> str | None:
-    if reaction.reaction_type != "Arrhenius" and not _catalyst(reaction):
-        return f'reaction "{reaction.equation}" is "{reaction.reaction_type}"'
+    name = f'reaction "{reaction.equation}"'
+    liquid = 'but the case is a liquid (see mixture.model = "ideal-gas")'
+    if reaction.rate.type not in RATES:
+        return f'{name} is "{reaction.reaction_type}"'
+    if not gas and reaction.reaction_type != "Arrhenius" and not catalyst(reaction):
+        return f'{name} is "{reaction.reaction_type}", {liquid}'
     if _depends_on_standard_state(reaction) and not gas and phase.thermo_model == "ideal-gas":
-        return (
-            f'reaction "{reaction.equation}" has the equilibrium of a gas, but the case is a liquid'
-        )
+        return f"{name} has the equilibrium of a gas, {liquid}"
     return None
-
-
-def _species(species: Any, reference: float, gas: bool, entropies: bool) -> dict[str, float]:
-    at, *data = species.thermo.coeffs
-    enthalpy, entropy, capacity = (float(each) * _PER_KILOMOLE for each in data)
-    table = {"heat_capacity": capacity, "enthalpy": enthalpy + capacity * (reference - float(at))}
-    if entropy or entropies:
-        table["entropy"] = entropy + capacity * math.log(reference / at)
-        if gas:
-            ratio = species.thermo.reference_pressure / STANDARD_PRESSURE
-            table["entropy"] += GAS_CONSTANT * math.log(ratio)
-    return table | {"molar_mass": float(species.molecular_weight) * _PER_KILOMOLE}
-
-
-def _reaction(reaction: Any) -> dict[str, Any]:
-    reactants = dict(reaction.reactants)
-    products = dict(reaction.products)
-    orders = dict(reaction.orders)
-    rate = reaction.rate
-    factor = rate.pre_exponential_factor
-    if catalyst := _catalyst(reaction):
-        factor *= reaction.third_body.efficiencies[catalyst]
-        if catalyst in orders:
-            orders[catalyst] += 1
-        for side in (reactants, products):
-            side[catalyst] = side.get(catalyst, 0) + 1
-    sides = (
-        " + ".join(f"{count:.15g} {name}".removeprefix("1 ") for name, count in side.items())
-        for side in (reactants, products)
-    )
-    order = sum((reactants | orders).values())
-    return {
-        "equation": (" <=> " if reaction.reversible else " -> ").join(sides),
-        "orders": orders,
-        "pre_exponential": factor * _PER_KILOMOLE ** (order - 1),
-        "activation_energy": rate.activation_energy * _PER_KILOMOLE,
-        "temperature_exponent": rate.temperature_exponent,
-    }

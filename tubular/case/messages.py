@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from tubular.case.keys import Key, Position, locate
 from tubular.errors import InputError
@@ -12,13 +13,31 @@ _MOST_PROBLEMS = 20
 _WIDEST_QUOTE = 120
 
 
+class Quote(NamedTuple):
+    """A value's text, and the place in it that is at fault."""
+
+    text: str
+    place: int
+
+    def marked(self) -> str:
+        """Return the text round that place, with a caret on a line beneath."""
+        start = max(0, self.place - _WIDEST_QUOTE // 2) if len(self.text) > _WIDEST_QUOTE else 0
+        shown = self.text[start : start + _WIDEST_QUOTE].replace("\t", " ").replace("\n", " ")
+        return f"    {shown}\n    {'^'.rjust(self.place + 1 - start)}"
+
+
 class Problem(Exception):  # noqa: N818 - several are gathered into one error.
     """One thing that is wrong with the value at a key."""
 
-    def __init__(self, key: Key | str, message: str) -> None:
+    def __init__(self, key: Key | str, message: str, quote: Quote | None = None) -> None:
         super().__init__(key, message)
         self.key = tuple(key.split(".")) if isinstance(key, str) else key
         self.message = message
+        self.quote = quote
+
+    def within(self, *above: str) -> "Problem":
+        """Return the same problem, with some tables before its key."""
+        return Problem((*above, *self.key), self.message, self.quote)
 
 
 @dataclass(frozen=True)
@@ -44,18 +63,19 @@ class Source:
 
     def point_at(self, position: Position, message: str) -> str:
         """Return the message with the file's line beneath it, and a caret."""
-        line = [*self.text.split("\n"), ""][position.line - 1].replace("\t", " ")
-        start = max(0, position.column - _WIDEST_QUOTE // 2) if len(line) > _WIDEST_QUOTE else 0
-        quote, caret = line[start : start + _WIDEST_QUOTE], "^".rjust(position.column - start)
-        return f"{self.path}:{position.line}: {message}\n    {quote}\n    {caret}"
+        line = [*self.text.split("\n"), ""][position.line - 1]
+        return f"{self.path}:{position.line}: {message}\n{Quote(line, position.column - 1).marked()}"
 
     def _describe(self, problem: Problem) -> str:
         key, dotted = problem.key, ".".join(problem.key)
+        marked = f"\n{problem.quote.marked()}" if problem.quote else ""
         if any(key[: len(other)] == other[: len(key)] for other in self.changed):
-            return f"{self.path}: {dotted} (as changed): {problem.message}"
-        if position := locate(key, self.text):
+            return f"{self.path}: {dotted} (as changed): {problem.message}{marked}"
+        position = locate(key, self.text)
+        if position and not marked:
             return self.point_at(position, f"{dotted}: {problem.message}")
-        return f"{self.path}: {dotted}: {problem.message}"
+        line = f":{position.line}" if position else ""
+        return f"{self.path}{line}: {dotted}: {problem.message}{marked}"
 
 
 def suggestion(word: str, known: Collection[str]) -> str:

@@ -1,25 +1,43 @@
-"""The tables of a case file. Every number is in SI once it has been read."""
+"""The tables that the cases of tubes and tanks share."""
 
-import os
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    Strict,
-    ValidationInfo,
-)
+from pydantic import Field, Strict, Tag, ValidationInfo
 from pydantic import field_validator as validates
 
-from tubular.case.equations import parse_equation, unknown_species
+from tubular.case.chemistry_schema import (
+    Constant,
+    ConstantName,
+    MixtureTable,
+    ReactionTable,
+    SpeciesTable,
+)
 from tubular.case.messages import suggestion
 from tubular.case.quantities import BY_MOLES_OR_MASS, Quantity
 from tubular.case.signals import Signal
-from tubular.case.units import rate_constant_unit
+from tubular.case.values import (
+    NUMBER,
+    NUMBER_OR_TABLE,
+    TABLE,
+    Changes,
+    Concentration,
+    Density,
+    Duration,
+    Length,
+    NewName,
+    Number,
+    Pressure,
+    Ratio,
+    SpeciesName,
+    Table,
+    Temperature,
+    VaryingConcentration,
+    VaryingTemperature,
+    beside_the_case,
+)
 
 MOST_SPECIES, MOST_REACTIONS = 200, 2000
+MOST_ZONES = 1000
 AVAILABILITY_LAWS = (
     "availability",
     "availability-bound",
@@ -27,118 +45,8 @@ AVAILABILITY_LAWS = (
     "thermal-availability",
 )
 
-
-def _declared(name: str, info: ValidationInfo) -> str:
-    species = (info.context or {})["species"]
-    if species and name not in species:
-        raise ValueError(unknown_species(name, species))
-    return name
-
-
-def _usable_name(name: str) -> str:
-    if not 0 < len(name) <= 64 or not name.isprintable() or " " in name:
-        raise ValueError("a name must have 1 to 64 characters, with no spaces")
-    return name
-
-
-def _beside_the_case(name: str, info: ValidationInfo) -> str:
-    if not name or "\0" in name:
-        raise ValueError("expected the name of a file")
-    return os.path.normpath((info.context or {})["folder"] / name)
-
-
-FileName = Annotated[str, AfterValidator(_beside_the_case)]
-SpeciesName = Annotated[str, AfterValidator(_declared)]
-NewName = Annotated[str, AfterValidator(_usable_name)]
-Number = Annotated[float, Quantity("")]
-Count = Annotated[int, Strict(), Field(ge=1)]
-Temperature = Annotated[float, Quantity("K", "positive")]
-VaryingTemperature = Annotated[Signal, Quantity("K", "positive", varies=True)]
-Concentration = Annotated[float, Quantity("mol/m^3", "not negative")]
-VaryingConcentration = Annotated[Signal, Quantity("mol/m^3", "not negative", varies=True)]
-Length = Annotated[float, Quantity("m", "positive")]
-Duration = Annotated[float, Quantity("s", "positive")]
-Changes = dict[str, Any]
-
-
-class Table(BaseModel):
-    """A table whose keys are all known, and which never changes."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
-
-
-class MixtureTable(Table):
-    """The `[mixture]` table."""
-
-    model: Literal["ideal-liquid", "ideal-gas"] = "ideal-liquid"
-    reference_temperature: Temperature = 298.15
-    molar_volume: Annotated[float, Quantity("m^3/mol", "positive")] | None = None
-    mechanism: str | None = None
-    phase: str | None = None
-
-
-class SpeciesTable(Table):
-    """A `[species.NAME]` table."""
-
-    heat_capacity: Annotated[float, Quantity("J/(mol*K)", "not negative")]
-    enthalpy: Annotated[float, Quantity("J/mol")] = 0.0
-    entropy: Annotated[float, Quantity("J/(mol*K)")] | None = None
-    molar_mass: Annotated[float, Quantity("kg/mol", "positive")] | None = None
-
-
-class RateTable(Table):
-    """The keys of one rate law. The unit of `pre_exponential` follows from the orders."""
-
-    orders: dict[SpeciesName, Annotated[Number, Field(ge=-10, le=10)]] = {}
-    pre_exponential: Any
-    activation_energy: Annotated[float, Quantity("J/mol")] = 0.0
-    temperature_exponent: Number = 0.0
-
-
-class _Equation(Table):
-    """Puts `equation` first, since the keys after it are read in its light."""
-
-    equation: Annotated[str, Field(max_length=2000)]
-
-
-class ReactionTable(RateTable, _Equation):
-    """A `[[reactions]]` table."""
-
-    reverse: RateTable | None = None
-
-    @validates("equation")
-    @classmethod
-    def _readable(cls, text: str, info: ValidationInfo) -> str:
-        if species := (info.context or {})["species"]:
-            parse_equation(text, species)
-        return text
-
-    @validates("pre_exponential")
-    @classmethod
-    def _forward_constant(cls, given: Any, info: ValidationInfo) -> Any:
-        return _rate_constant(given, "reactants", info.data.get("orders"), info)
-
-    @validates("reverse")
-    @classmethod
-    def _reverse_constant(cls, table: RateTable | None, info: ValidationInfo) -> RateTable | None:
-        if table is None:
-            return None
-        try:
-            constant = _rate_constant(table.pre_exponential, "products", table.orders, info)
-        except ValueError as error:
-            raise ValueError(f"pre_exponential: {error}") from None
-        return table.model_copy(update={"pre_exponential": constant})
-
-
-def _rate_constant(
-    given: Any, side: str, orders: dict[str, float] | None, info: ValidationInfo
-) -> Any:
-    species = (info.context or {})["species"]
-    if orders is None or "equation" not in info.data or not species:
-        return given  # The unit cannot be known, for a reason that is reported already.
-    coefficients = getattr(parse_equation(info.data["equation"], species), side)
-    unit = rate_constant_unit(sum({**coefficients, **orders}.values()))
-    return Quantity(unit, "not negative").number(given)
+MolarFlow = Annotated[Signal, Quantity("mol/s", "not negative", varies=True)]
+VaryingRatio = Annotated[Signal, Quantity("", "not negative", varies=True)]
 
 
 class FeedTable(Table):
@@ -146,6 +54,28 @@ class FeedTable(Table):
 
     temperature: VaryingTemperature
     concentrations: Annotated[dict[SpeciesName, VaryingConcentration], BY_MOLES_OR_MASS] = {}
+    molar_flows: Annotated[dict[SpeciesName, MolarFlow], BY_MOLES_OR_MASS] = Field(default={})
+    mole_fractions: dict[SpeciesName, VaryingRatio] = Field(default={})
+    pressure: Pressure | None = None
+
+
+class SectionsTable(Table):
+    """A number for each section of a tube, between edges in m."""
+
+    edges: Annotated[tuple[Annotated[float, Quantity("m")], ...], Field(max_length=MOST_ZONES)]
+    values: Annotated[tuple[Ratio, ...], Field(min_length=1)]
+
+
+class BedTable(Table):
+    """The `[bed]` table."""
+
+    voidage: Annotated[Number, Field(gt=0, le=1)] = 1.0
+    density: Density | None = None
+    heat_capacity: Annotated[float, Quantity("J/(m^3*K)", "not negative")] = 0.0
+    particle_diameter: Length | None = None
+    activity: Annotated[
+        Annotated[Ratio, Tag(NUMBER)] | Annotated[SectionsTable, Tag(TABLE)], NUMBER_OR_TABLE
+    ] = 1.0
 
 
 class JacketTable(Table):
@@ -155,6 +85,9 @@ class JacketTable(Table):
         Signal | tuple[Signal, ...], Quantity("K", "positive", varies=True, several=True)
     ]
     limits: tuple[Temperature, Temperature] | None = None
+    capacity_rate: Annotated[float, Quantity("W/K", "positive")] | None = None
+    direction: Literal["co-current", "counter-current"] | None = None
+    heat_capacity: Annotated[float, Quantity("J/K", "positive")] | None = None
 
     @property
     def temperatures(self) -> tuple[Signal, ...]:
@@ -167,6 +100,7 @@ class InitialTable(Table):
 
     temperature: Temperature | None = None
     concentrations: Annotated[dict[SpeciesName, Concentration], BY_MOLES_OR_MASS] | None = None
+    mole_fractions: dict[SpeciesName, Ratio] | None = None
     steady: Changes | None = None
 
 
@@ -205,7 +139,7 @@ class ControlTable(Table):
     def _known_or_in_a_file(cls, law: str, info: ValidationInfo) -> str:
         file, _, function = law.rpartition(":")
         if file.endswith(".py") and function.isidentifier():
-            return f"{_beside_the_case(file, info)}:{function}"
+            return f"{beside_the_case(file, info)}:{function}"
         if law not in cls.laws:
             raise ValueError(
                 f'unknown law "{law}" (your own is "file.py:function"); {suggestion(law, cls.laws)}'
@@ -234,10 +168,34 @@ class CaseTables(Table):
     title: Annotated[str, Field(max_length=2000)] = ""
     mixture: MixtureTable = Field(default_factory=MixtureTable)
     species: Annotated[dict[NewName, SpeciesTable], Field(min_length=1)]
+    constants: Annotated[dict[ConstantName, Constant], Field(max_length=10_000)] = Field(default={})
     reactions: tuple[ReactionTable, ...] = ()
+    bed: BedTable | None = None
     feed: FeedTable | None = None
     jacket: JacketTable | None = None
     initial: InitialTable = Field(default_factory=InitialTable)
     steady: SteadyTable = Field(default_factory=SteadyTable)
     control: ControlTable | None = None
     time: TimeTable | None = None
+
+    @property
+    def is_gas(self) -> bool:
+        """Whether the mixture is the ideal gas."""
+        return self.mixture.model == "ideal-gas"
+
+    @property
+    def is_dilute(self) -> bool:
+        """Whether the species are solutes in a liquid that is not listed."""
+        if self.is_gas or self.mixture.volumetric_heat_capacity is not None:
+            return not self.is_gas
+        return any(each.heat_capacity is None for each in self.species.values())
+
+    @property
+    def has_coolant(self) -> bool:
+        """Whether the jacket has a balance of its own."""
+        return self.jacket is not None and self.jacket.capacity_rate is not None
+
+    @property
+    def catalyst_density(self) -> float | None:
+        """The catalyst's mass per volume of the reactor, in kg/m^3, if there is any."""
+        return self.bed.density if self.bed else None

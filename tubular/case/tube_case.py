@@ -1,15 +1,19 @@
 """The case of a tube, and what must hold between its keys."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from tubular.case.case import BaseCase, read_case
+from tubular.case.feed import combined, feed_problems
 from tubular.case.keys import Key
 from tubular.case.messages import Problem
-from tubular.case.schema import AVAILABILITY_LAWS
-from tubular.case.tube_schema import TubeTables
+from tubular.case.schema import AVAILABILITY_LAWS, SectionsTable
+from tubular.case.signals import Signal, values_of
+from tubular.case.tube_schema import TubeTables, relative_edges
 from tubular.paths import Folder
+
+MOST_CIRCUITS = 20
 
 
 class Case(TubeTables, BaseCase):
@@ -21,13 +25,63 @@ class Case(TubeTables, BaseCase):
         ("mesh",),
         ("probes",),
         ("jacket", "zones"),
-        *(("tube", key) for key in ("length", "radius", "flow")),
+        ("bed", "activity", "edges"),
+        *(("mixture", key) for key in ("model", "isothermal")),
+        *(("tube", key) for key in ("length", "radius", "diameter", "flow")),
     )
+
+    @property
+    def given_flow(self) -> Signal | None:
+        """The feed's flow, in m^3/s, unless it follows from the feed's own table."""
+        tube = self.tube
+        if tube.velocity is None:
+            return tube.flow_rate
+        return combined([tube.velocity], lambda velocity: [velocity * tube.section])[0]
+
+    @property
+    def first_velocity(self) -> float:
+        """The superficial velocity in the inlet, recycle included, before any change, in m/s."""
+        tube = self.tube
+        fresh = self.first_flow / tube.section if tube.velocity is None else tube.velocity
+        return values_of(fresh)[0] * (1 + (tube.recycle or 0.0))
+
+    @property
+    def space_time(self) -> float:
+        """The tube's volume over the feed's first flow, in s."""
+        return self.tube.length * (1 + (self.tube.recycle or 0.0)) / self.first_velocity
+
+    @property
+    def residence_time(self) -> float:
+        """The fluid's volume over the feed's first flow, in s."""
+        return self.space_time * (self.bed.voidage if self.bed else 1.0)
+
+    @property
+    def has_pressure_drop(self) -> bool:
+        """Whether the bed's particles have a size."""
+        return self.bed is not None and self.bed.particle_diameter is not None
+
+    @property
+    def needs_damping(self) -> bool:
+        """Whether it has a field that only flows, and so must be stabilised on any mesh."""
+        return self.has_coolant or self.has_pressure_drop
+
+    @property
+    def zone_edges(self) -> list[float] | None:
+        """The edges of the jacket's zones, from 0 to 1. A coolant has at least one zone."""
+        edges = self.jacket.edges(self.tube.length) if self.jacket else None
+        return edges or ([0.0, 1.0] if self.has_coolant else None)
+
+    @property
+    def section_edges(self) -> list[float] | None:
+        """The edges, from 0 to 1, at which the bed's activity changes."""
+        if self.bed is None or not isinstance(self.bed.activity, SectionsTable):
+            return None
+        return relative_edges(self.bed.activity.edges, self.tube.length)
 
     def inconsistencies(self) -> list[Problem]:
         """Return everything that makes the case impossible to simulate."""
-        own = (problem for check in (_parts, _zones, _probes, _mesh) for problem in check(self))
-        return [*super().inconsistencies(), *own]
+        checks = (_flow, _parts, _zones, _bed, _probes, _mesh)
+        return [*super().inconsistencies(), *(each for check in checks for each in check(self))]
 
 
 def load_case(path: Folder, changes: Mapping[str, Any] | None = None) -> Case:
@@ -39,12 +93,25 @@ def load_case(path: Folder, changes: Mapping[str, Any] | None = None) -> Case:
     return read_case(Case, path, changes)
 
 
-def _parts(case: TubeTables) -> Iterator[Problem]:
+def _flow(case: Case) -> Iterator[Problem]:
+    tube = case.tube
+    for first, second in (("radius", "diameter"), ("velocity", "flow_rate")):
+        if getattr(tube, first) is not None and getattr(tube, second) is not None:
+            yield Problem(f"tube.{second}", f"the tube has a {first} too; give only one of them")
+    key = "tube.velocity" if tube.flow_rate is None else "tube.flow_rate"
+    flow = tube.velocity if tube.flow_rate is None else tube.flow_rate
+    yield from feed_problems(case, key, flow)
+    if flow is not None and values_of(flow)[0] == 0:
+        yield Problem(key, "0 is impossible; give a value above 0, at the start at least")
+    if tube.wall_radius is None and (case.feed.molar_flows or tube.flow_rate is not None):
+        needing = "feed.molar_flows" if case.feed.molar_flows else key
+        yield Problem(needing, "this needs the tube's cross-section; add tube.diameter")
+
+
+def _parts(case: Case) -> Iterator[Problem]:
     jacket = case.jacket
-    if case.mixture.model != "ideal-liquid":
-        yield Problem("mixture.model", 'only a tank can hold a gas; use "ideal-liquid"')
-    if not case.feed.concentrations:
-        yield Problem("feed.concentrations", "this is required; add it, as in { A = 2000.0 }")
+    if case.has_coolant and case.tube.wall_radius is None and not case.mesh.file:
+        yield Problem("jacket.capacity_rate", "this needs the tube's size; add tube.diameter")
     if jacket and (jacket.coefficient is None) == (jacket.wall_coefficient is None):
         yield Problem("jacket", "give exactly one of `coefficient` and `wall_coefficient`")
     closed = case.control and case.control.law != "none"
@@ -53,19 +120,56 @@ def _parts(case: TubeTables) -> Iterator[Problem]:
         yield Problem("control.law", message)
 
 
-def _zones(case: TubeTables) -> Iterator[Problem]:
-    jacket, length = case.jacket, case.tube.length
+def _zones(case: Case) -> Iterator[Problem]:
+    jacket = case.jacket
     if jacket is None:
         return
-    edges = jacket.zones if isinstance(jacket.zones, tuple) else ()
-    if outside := [edge for edge in edges if not 0 <= edge <= length * (1 + 1e-9)]:
-        message = f"the edge at {outside[0]:g} m is outside the tube; keep from 0 to {length:g} m"
-        yield Problem("jacket.zones", message)
-    elif any(later - earlier < 1e-9 * length for earlier, later in itertools.pairwise(edges)):
-        yield Problem("jacket.zones", "the edges are out of order; list each once, from the inlet")
-    elif len(jacket.temperatures) not in (1, count := len(jacket.edges(length) or (0, 1)) - 1):
+    count = len(case.zone_edges or (0, 1)) - 1
+    if fault := _edge_fault(case, jacket.zones if isinstance(jacket.zones, tuple) else ()):
+        yield Problem("jacket.zones", fault)
+    elif len(jacket.temperatures) not in (1, count):
         message = f"jacket.zones makes {count} zone(s); give one temperature, or one for each"
         yield Problem("jacket.temperature", message)
+    elif case.has_coolant and count > MOST_CIRCUITS:
+        yield Problem("jacket.zones", f"a coolant has at most {MOST_CIRCUITS} circuits; use fewer")
+
+
+def _edge_fault(case: Case, edges: Sequence[float]) -> str | None:
+    length = case.tube.length
+    if outside := [edge for edge in edges if not 0 <= edge <= length * (1 + 1e-9)]:
+        return f"the edge at {outside[0]:g} m is outside the tube; keep from 0 to {length:g} m"
+    if any(later - earlier < 1e-9 * length for earlier, later in itertools.pairwise(edges)):
+        return "the edges are out of order; list each once, from the inlet"
+    return None
+
+
+def _bed(case: Case) -> Iterator[Problem]:
+    if case.bed and isinstance(activity := case.bed.activity, SectionsTable):
+        count = len(case.section_edges or ()) - 1
+        if fault := _edge_fault(case, activity.edges):
+            yield Problem("bed.activity.edges", fault)
+        elif len(activity.values) != count:
+            message = f"the edges make {count} section(s); give one value for each"
+            yield Problem("bed.activity.values", message)
+    if case.needs_damping and case.mesh.stabilisation == "none":
+        message = 'a coolant or a pressure drop needs some; use "auto"'
+        yield Problem("mesh.stabilisation", message)
+    if case.bed is None or not case.has_pressure_drop:
+        if case.feed.pressure and not case.is_gas:
+            message = "a liquid has this only with a pressure drop; add bed.particle_diameter"
+            yield Problem("feed.pressure", f'{message}, or mixture.model = "ideal-gas"')
+        return
+    needed: dict[str, object] = {"mixture.viscosity": case.mixture.viscosity}
+    needed["bed.voidage, below 1"] = case.bed.voidage < 1
+    if case.is_gas:
+        needed |= {f"species.{name}.molar_mass": each.molar_mass for name, each in case.species.items()}
+    else:
+        needed |= {"mixture.density": case.mixture.density, "feed.pressure": case.feed.pressure}
+    if lacking := [key for key, value in needed.items() if not value]:
+        message = f"Ergun's pressure drop also needs {', '.join(lacking[:6])}; add it"
+        yield Problem("bed.particle_diameter", message)
+    if case.tube.flow != "plug":
+        yield Problem("tube.flow", 'Ergun\'s pressure drop is for a straight bed in "plug" flow')
 
 
 def _probes(case: TubeTables) -> Iterator[Problem]:
@@ -84,7 +188,7 @@ def wall_law_problem(case: TubeTables, dimension: int) -> Problem | None:
     """Return the problem with a jacket on the wall of a mesh of this dimension, if it has one."""
     if case.jacket is None or case.jacket.wall_coefficient is None:
         return None
-    if dimension == 1 and case.tube.radius is None:
+    if dimension == 1 and case.tube.wall_radius is None:
         return Problem("jacket.wall_coefficient", "this needs the tube's radius; add tube.radius")
     if dimension > 1 and case.control and case.control.law in AVAILABILITY_LAWS:
         return Problem(
@@ -106,7 +210,7 @@ def _mesh(case: TubeTables) -> Iterator[Problem]:
         if getattr(mesh, key) is not None:
             yield Problem(f"mesh.{key}", "this belongs to a mesh file; add mesh.file, or remove it")
     dimension = {"axisymmetric": 2, "3d": 3}.get(mesh.geometry or "", 1)
-    if dimension > 1 and case.tube.radius is None:
+    if dimension > 1 and case.tube.wall_radius is None:
         yield Problem("mesh.geometry", "this geometry needs the tube's radius; add tube.radius")
     if dimension == 1 and case.tube.flow == "laminar":
         message = 'a 1D tube has no radial profile; set mesh.geometry = "axisymmetric"'

@@ -1,47 +1,52 @@
 """The tables that only a tube's case has."""
 
+import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field, model_validator
 from pydantic import field_validator as validates
 
 from tubular.case.quantities import Quantity
-from tubular.case.schema import (
-    CaseTables,
-    ControlTable,
-    Count,
-    FeedTable,
-    FileName,
-    JacketTable,
-    Length,
-    NewName,
-    Number,
-    Table,
-)
+from tubular.case.schema import MOST_ZONES, CaseTables, ControlTable, FeedTable, JacketTable
+from tubular.case.signals import Signal
+from tubular.case.values import Count, FileName, Length, NewName, Number, Ratio, Table, VaryingFlow
 
 HIGHEST_DEGREE = 12
-_MOST_ZONES = 1000
 
 Dispersion = Annotated[float, Quantity("m^2/s", "not negative")]
 Conductivity = Annotated[float, Quantity("W/(m*K)", "not negative")]
+
+
+def relative_edges(edges: Sequence[float], length: float) -> list[float]:
+    """Return some edges, in m, over the tube's length, with both its ends."""
+    return [0.0, *(edge / length for edge in edges if 0 < edge < length * (1 - 1e-9)), 1.0]
 
 
 class TubeTable(Table):
     """The `[tube]` table."""
 
     length: Length
-    velocity: Annotated[float, Quantity("m/s", "positive")]
-    dispersion: Dispersion
-    conductivity: Conductivity
+    velocity: Annotated[Signal, Quantity("m/s", "not negative", varies=True)] | None = None
+    flow_rate: VaryingFlow | None = None
+    dispersion: Dispersion = 0.0
+    conductivity: Conductivity = 0.0
     radius: Length | None = None
+    diameter: Length | None = None
+    recycle: Ratio | None = None
     flow: Literal["plug", "laminar", "darcy"] = "plug"
     radial_dispersion: Dispersion | None = None
     radial_conductivity: Conductivity | None = None
 
     @property
-    def residence_time(self) -> float:
-        """L/v, in s."""
-        return self.length / self.velocity
+    def wall_radius(self) -> float | None:
+        """The radius, in m, however it is given."""
+        return self.radius if self.diameter is None else self.diameter / 2
+
+    @property
+    def section(self) -> float:
+        """The area of the cross-section, in m^2. With no radius it is 1."""
+        return 1.0 if self.wall_radius is None else math.pi * self.wall_radius**2
 
     @property
     def dispersions(self) -> tuple[float, float]:
@@ -66,20 +71,16 @@ class TubeJacketTable(JacketTable):
     @validates("zones")
     @classmethod
     def _count_or_edges(cls, given: Any) -> int | tuple[float, ...] | None:
-        if isinstance(given, list) and 0 < len(given) <= _MOST_ZONES:
+        if isinstance(given, list) and 0 < len(given) <= MOST_ZONES:
             return tuple(map(Quantity("m").number, given))
-        if given is None or (type(given) is int and 0 < given <= _MOST_ZONES):
+        if given is None or (type(given) is int and 0 < given <= MOST_ZONES):
             return given
-        raise ValueError(f"expected a count from 1 to {_MOST_ZONES}, or a list of edges in m")
+        raise ValueError(f"expected a count from 1 to {MOST_ZONES}, or a list of edges in m")
 
     def edges(self, length: float) -> list[float] | None:
         """Return the zones' edges over the tube's length, with both its ends."""
         if isinstance(self.zones, tuple):
-            return [
-                0.0,
-                *(edge / length for edge in self.zones if 0 < edge < length * (1 - 1e-9)),
-                1.0,
-            ]
+            return relative_edges(self.zones, length)
         return self.zones and [index / self.zones for index in range(self.zones + 1)]
 
 

@@ -31,6 +31,27 @@ class Conversion(NamedTuple):
     offset: float = 0.0
 
 
+class Measured(NamedTuple):
+    """A number in SI, and the power of each base quantity in the unit that it was given in."""
+
+    value: float
+    dimension: dict[str, float]
+    has_unit: bool
+
+
+def any_to_si(value: object) -> Measured:
+    """Return a quantity of any kind in SI, or raise a `ValueError` with the cause and the cure."""
+    number, given = _split(value, "1/min") if isinstance(value, str) else (value, "")
+    if not given:
+        return Measured(to_si(number, ""), {}, has_unit=False)
+    _refuse_unclear(given)
+    if not (found := _measures(given)):
+        raise ValueError(_misfit(given, ""))
+    factor, offset, dimension = found[0]
+    value = to_si(number, "") * factor + (ATMOSPHERE if is_gauge(given) else offset)
+    return Measured(to_si(value, ""), dimension, has_unit=True)
+
+
 def to_si(
     value: object, unit: str, *, difference: bool = False, molar_mass: float | None = None
 ) -> float:
@@ -73,9 +94,7 @@ def conversion(given: str, unit: str, molar_mass: float | None = None) -> Conver
     """
     if given in ("", unit):
         return Conversion(1.0)
-    for pattern, reason in _UNCLEAR.items():
-        if re.search(pattern, given):
-            raise ValueError(f'"{given}" {reason}')
+    _refuse_unclear(given)
     if found := _fitting(given, unit):
         return Conversion(found.factor, ATMOSPHERE if is_gauge(given) else found.offset)
     if unit.startswith("mol/") and (found := _fitting(given, unit.replace("mol", "kg", 1))):
@@ -87,12 +106,18 @@ def conversion(given: str, unit: str, molar_mass: float | None = None) -> Conver
     raise ValueError(_misfit(given, unit))
 
 
-def fits(given: str, unit: str) -> bool:
-    """Say whether `given` is a unit of the same kind as `unit`, by moles or by mass."""
+def fits(given: str, unit: str, *, by_mass: bool = True) -> bool:
+    """Say whether `given` is a unit of the same kind as `unit`, by moles or else `by_mass`."""
     try:
-        return bool(given and conversion(given, unit, molar_mass=1.0))
+        return bool(given and conversion(given, unit, molar_mass=1.0 if by_mass else None))
     except ValueError:
         return False
+
+
+def _refuse_unclear(given: str) -> None:
+    for pattern, reason in _UNCLEAR.items():
+        if re.search(pattern, given):
+            raise ValueError(f'"{given}" {reason}')
 
 
 def _split(text: str, unit: str) -> tuple[float, str]:

@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 
 from tubular.case.keys import Key
 from tubular.case.messages import Problem, suggestion
+from tubular.case.values import NUMBER, TABLE
 
 _WORDING = {
     "missing": "this is required, but missing; add it",
@@ -16,6 +17,7 @@ _WORDING = {
     "dict_type": "expected a table, such as {{ key = value }}",
     "tuple_type": "expected a list, or [[double brackets]] for a list of tables",
     "int_type": "expected a whole number, such as 4",
+    "bool_type": "expected true or false",
     "string_type": "expected text in quotes",
     "greater_than_equal": "this is too small; give at least {ge}",
     "less_than_equal": "this is too large; give at most {le}",
@@ -41,7 +43,7 @@ def problems_in(error: ValidationError, root: type[BaseModel]) -> list[Problem]:
 
 
 def _key(details: ErrorDetails) -> Key:
-    return tuple(str(part) for part in details["loc"] if part != "[key]")
+    return tuple(str(part) for part in details["loc"] if part not in ("[key]", NUMBER, TABLE))
 
 
 def _message(details: ErrorDetails, root: type[BaseModel]) -> str:
@@ -59,10 +61,16 @@ def _keys_of(key: Key, table: type[BaseModel]) -> list[str]:
     parts = iter(key)
     for part in parts:
         annotation = table.model_fields[part].annotation
-        if typing.get_origin(annotation) in (dict, tuple):
+        if _holds_several(annotation):
             next(parts, None)  # A species' name, or a position in a list.
         table = next(_tables_in(annotation), table)
     return list(table.model_fields)
+
+
+def _holds_several(annotation: Any) -> bool:
+    origin = typing.get_origin(annotation)
+    inner = typing.get_args(annotation)[:1]
+    return origin in (dict, tuple) or any(map(_holds_several, inner))
 
 
 def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:

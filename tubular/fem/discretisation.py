@@ -69,7 +69,7 @@ class Discretisation:
             "outflow": self.flow.outflow / self.volumes,
             "wall": self.wall_areas / self.volumes,
             "mesh's length": np.array([case.tube.length]),
-            "mesh's radius": np.array([case.tube.radius or 1.0]),
+            "mesh's radius": np.array([case.tube.wall_radius or 1.0]),
         }
 
     def basis(self, points: Floats) -> Floats:

@@ -62,7 +62,7 @@ def build_domain(case: Case, comm: MPI.Comm, level: int, grading: Grading | None
         partitioner=_partitioner(comm, plan),
     )
     boundaries = _tag_facets(mesh, tags)
-    radius = case.tube.radius
+    radius = case.tube.wall_radius
     if shape.dimension > 1 or radius is None:
         return Domain(mesh, boundaries, plan)
     return Domain(mesh, boundaries, plan, math.pi * radius**2, 2 * math.pi * radius)

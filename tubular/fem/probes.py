@@ -36,7 +36,7 @@ def probe_sampler(case: Case, mesh: Discretisation) -> Sampler:
 def _on_the_mesh(case: Case, mesh: Discretisation, place: tuple[float, ...]) -> Floats:
     """Return a place on a mesh that was built for another length or radius, as in a sweep."""
     along = mesh.values["mesh's length"] / case.tube.length
-    across = mesh.values["mesh's radius"] / (case.tube.radius or 1.0)
+    across = mesh.values["mesh's radius"] / (case.tube.wall_radius or 1.0)
     return np.asarray(place * np.append(along, across.repeat(len(place) - 1)))
 
 

@@ -18,7 +18,7 @@ def builtin_mesh(case: Case, grading: Grading | None = None) -> TubeMesh:
     """Return the case's mesh, with these cells or else with its own."""
     grading = grading or Grading.of(case)
     table, length = case.mesh, case.tube.length
-    radius = case.tube.radius or 0.0
+    radius = case.tube.wall_radius or 0.0
     cells = grading.cells
     degree = 1
     if table.geometry == "3d":
@@ -41,7 +41,7 @@ def builtin_mesh(case: Case, grading: Grading | None = None) -> TubeMesh:
     mesh = Mesh(shape, points, nodes[:, corners], nodes if degree > 1 else None)
     axis = np.eye(dimension)[0]
     spacing = length * (LARGEST_CELL if grading.is_adapted else 1 / cells)
-    outline = Outline(shape, spacing, 0 * axis, axis, length, case.tube.radius)
+    outline = Outline(shape, spacing, 0 * axis, axis, length, case.tube.wall_radius)
     return TubeMesh(mesh, boundaries_by_position(mesh, points[:, 0]), outline)
 
 

@@ -211,7 +211,7 @@ def _check_flow(case: Case, mesh: Mesh, straight: bool, radius: float | None) ->
         )
     if tube.flow == "laminar" and radius is None and mesh.shape.dimension > 1:
         raise MeshError('it is not round, which laminar flow needs; set tube.flow = "darcy"')
-    if radius and tube.radius and abs(radius / tube.radius - 1) > 0.01:
+    if radius and tube.wall_radius and abs(radius / tube.wall_radius - 1) > 0.01:
         raise MeshError(
-            f"its radius is {radius:.6g} m, but tube.radius is {tube.radius:.6g} m; correct either"
+            f"its radius is {radius:.6g} m, but tube.radius is {tube.wall_radius:.6g} m; correct either"
         )

@@ -59,7 +59,7 @@ class Result:
 
 def is_per_area(result: Result) -> bool:
     """Say whether totals are per unit of cross-section, as in a 1D tube with no radius."""
-    return result.summary["dimension"] == 1 and result.case.tube.radius is None
+    return result.summary["dimension"] == 1 and result.case.tube.wall_radius is None
 
 
 def load_result(folder: Folder) -> Result:

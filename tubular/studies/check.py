@@ -42,7 +42,7 @@ def check(case: Case) -> dict[str, float]:
 
 def _wall_per_volume(case: Case, mesh: TubeMesh) -> float:
     """Return 2/R for a round tube that is wall all over, and otherwise what the mesh has."""
-    radius = case.tube.radius or mesh.outline.radius
+    radius = case.tube.wall_radius or mesh.outline.radius
     if radius and (case.mesh.file is None or mesh.outline.shape.dimension == 1):
         return 2 / radius
     measured = wall_per_volume(mesh)

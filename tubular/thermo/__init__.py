@@ -1,22 +1,24 @@
 """Thermodynamics and kinetics per unit volume, in SI units, on numbers, arrays or symbols."""
 
-from tubular.thermo.availability import (
-    mixing_availability,
-    mixing_potentials,
-    thermal_availability,
-)
+from tubular.thermo.availability import mean_heat_capacity, thermal_availability
 from tubular.thermo.entropy import (
     conduction_entropy_production,
     dispersion_entropy_production,
+    friction_entropy_production,
     heat_transfer_entropy_production,
     mixing_entropy_production,
     reaction_entropy_production,
 )
-from tubular.thermo.mixture import GAS_CONSTANT, IdealGas, IdealLiquid, Mixture, Species
-from tubular.thermo.reactions import Network, RateLaw, Reaction
+from tubular.thermo.mixture import GAS_CONSTANT, DiluteLiquid, Gas, IdealGas, IdealLiquid, Mixture
+from tubular.thermo.network import Network
+from tubular.thermo.rate_constants import RateLaw
+from tubular.thermo.reactions import Reaction
+from tubular.thermo.species import Species
 
 __all__ = [
     "GAS_CONSTANT",
+    "DiluteLiquid",
+    "Gas",
     "IdealGas",
     "IdealLiquid",
     "Mixture",
@@ -26,10 +28,10 @@ __all__ = [
     "Species",
     "conduction_entropy_production",
     "dispersion_entropy_production",
+    "friction_entropy_production",
     "heat_transfer_entropy_production",
-    "mixing_availability",
+    "mean_heat_capacity",
     "mixing_entropy_production",
-    "mixing_potentials",
     "reaction_entropy_production",
     "thermal_availability",
 ]

@@ -1,13 +1,13 @@
 """The availability of an ideal mixture. In a liquid, a = -(w - w_target) . z.
 
-That is a thermal part plus a mixing part. It measures the distance from a target state, and
-needs no standard entropies.
+That is a thermal part plus the mixture's own mixing part. It measures the distance from a target
+state, and needs no standard entropies.
 """
 
 from collections.abc import Sequence
 
-from tubular.thermo.elementary import Field, dot, log, log1p
-from tubular.thermo.mixture import GAS_CONSTANT, mole_fractions
+from tubular.thermo.elementary import Field, dot, log1p
+from tubular.thermo.mixture import Mixture
 
 
 def thermal_availability(heat_capacity: Field, temperature: Field, target: Field) -> Field:
@@ -16,18 +16,12 @@ def thermal_availability(heat_capacity: Field, temperature: Field, target: Field
     return heat_capacity * (excess - log1p(excess))
 
 
-def mixing_potentials(concentrations: Sequence[Field], target: Sequence[Field]) -> list[Field]:
-    """Return m_i = R ln(x_i / x_di), in J/(mol K)."""
-    fractions = zip(mole_fractions(concentrations), mole_fractions(target), strict=True)
-    return [GAS_CONSTANT * log(actual / wanted) for actual, wanted in fractions]
+def mean_heat_capacity(
+    mixture: Mixture, concentrations: Sequence[Field], temperature: Field, target: Field
+) -> Field:
+    """Return the Cp, in J/(m^3 K), for `thermal_availability` where it varies with T.
 
-
-def mixing_availability(concentrations: Sequence[Field], target: Sequence[Field]) -> Field:
-    """Return the sum of c_i m_i, in J/(m^3 K). It is zero only at the target's composition."""
-    return dot(concentrations, mixing_potentials(concentrations, target))
-
-
-def compression_availability(concentrations: Sequence[Field], target: Sequence[Field]) -> Field:
-    """Return what a gas at fixed volume has besides: R (c ln(c/c_d) - c + c_d), in J/(m^3 K)."""
-    total, wanted = sum(concentrations), sum(target)
-    return GAS_CONSTANT * (total * log(total / wanted) - total + wanted)
+    That makes the availability the integral of Cp (1/T_d - 1/T) from T_d to T.
+    """
+    means = mixture.mean_heat_capacities(temperature, target)
+    return dot(concentrations, means) + mixture.solvent_heat_capacity

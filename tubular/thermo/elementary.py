@@ -29,6 +29,7 @@ expm1 = _dispatch(np.expm1, "expm1")
 log = _dispatch(np.log, "log")
 log1p = _dispatch(np.log1p, "log1p")
 sqrt = _dispatch(np.sqrt, "sqrt")
+tanh = _dispatch(np.tanh, "tanh")
 where = _dispatch(np.where, "if_else")
 
 

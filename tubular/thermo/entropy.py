@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from tubular.thermo.availability import mixing_availability, thermal_availability
+from tubular.thermo.availability import mean_heat_capacity, thermal_availability
 from tubular.thermo.elementary import Field, dot
-from tubular.thermo.mixture import GAS_CONSTANT, Mixture
-from tubular.thermo.reactions import Network
+from tubular.thermo.mixture import GAS_CONSTANT, DiluteLiquid, IdealLiquid, Mixture
+from tubular.thermo.network import Conditions, Network
 
 NEGATIVE_ENTROPY_PRODUCTION = (
     "The reactions' entropy production is negative in places: a rate runs on past the equilibrium "
@@ -37,12 +37,19 @@ def reaction_entropy_production(
     network: Network, concentrations: Sequence[Field], temperature: Field
 ) -> Field:
     """Return the sum of rate times affinity over T, for the reactions that have entropies."""
-    rates = network.rates(concentrations, temperature)
+    conditions = Conditions(network, concentrations, temperature)
     return sum(
-        rate * network.affinity(reaction, concentrations, temperature) / temperature
-        for reaction, rate in zip(network.reactions, rates, strict=True)
+        conditions.rate(reaction) * conditions.affinity(reaction) / temperature
+        for reaction in network.reactions
         if network.has_entropies(reaction)
     )
+
+
+def friction_entropy_production(
+    velocity: Field, pressure_gradient: Field, temperature: Field
+) -> Field:
+    """Return u (-dp/dx)/T, for a superficial velocity in m/s and a loss of pressure in Pa/m."""
+    return velocity * pressure_gradient / temperature
 
 
 def heat_transfer_entropy_production(heat: Field, temperature: Field, source: Field) -> Field:
@@ -62,8 +69,12 @@ def mixing_entropy_production(
 
     That is D (w . z_feed - s_feed): the availability of the feed, measured from the mixture.
     """
-    capacity = mixture.flowing_heat_capacity(feed_concentrations)
+    capacity = mean_heat_capacity(mixture, feed_concentrations, feed_temperature, temperature)
+    capacity += mixture.flow_work * sum(feed_concentrations)
     thermal = thermal_availability(capacity, feed_temperature, temperature)
-    mixing = mixing_availability(feed_concentrations, concentrations)
-    dilution = mixture.dilution_availability(sum(feed_concentrations), sum(concentrations))
-    return dilution_rate * (thermal + mixing + dilution)
+    if isinstance(mixture, DiluteLiquid):
+        mixing = mixture.mixing_availability(feed_concentrations, concentrations)
+    else:
+        mixing = IdealLiquid(()).mixing_availability(feed_concentrations, concentrations)
+        mixing += mixture.dilution_availability(sum(feed_concentrations), sum(concentrations))
+    return dilution_rate * (thermal + mixing)

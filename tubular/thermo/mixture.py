@@ -1,4 +1,4 @@
-"""Species and the mixtures that they form.
+"""The mixtures that species form.
 
 Concentrations are a sequence with one entry per species, in mol/m^3. Temperatures are in K.
 """
@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from tubular.thermo.elementary import Field, dot, log, maximum
+from tubular.thermo.heat_capacity import Polynomial
+from tubular.thermo.species import Species
 
 GAS_CONSTANT = 8.314462618
 """R, in J/(mol K)."""
@@ -15,22 +17,11 @@ GAS_CONSTANT = 8.314462618
 STANDARD_PRESSURE = 1e5
 """P0, at which a gas has its standard entropy, in Pa."""
 
+MOLAR = 1e3
+"""1 mol/L, at which a dilute solute has its standard entropy, in mol/m^3."""
+
 _FRACTION_FLOOR = 1e-12
-
-
-@dataclass(frozen=True)
-class Species:
-    """A species with a constant heat capacity, in J/(mol K).
-
-    The enthalpy, in J/mol, and the entropy, in J/(mol K), are those at the mixture's
-    reference temperature. The molar mass is in kg/mol.
-    """
-
-    name: str
-    heat_capacity: float
-    enthalpy: float = 0.0
-    entropy: float | None = None
-    molar_mass: float | None = None
+_NEWTON_ITERATIONS = 12
 
 
 def mole_fractions(concentrations: Sequence[Field]) -> list[Field]:
@@ -46,55 +37,115 @@ class Mixture(ABC):
     species: tuple[Species, ...]
     reference_temperature: float = 298.15
 
-    @abstractmethod
-    def molar_energies(self, temperature: Field) -> list[Field]:
-        """Return each species' share e_i of the conserved energy, in J/mol."""
+    @property
+    def solvent_heat_capacity(self) -> Field:
+        """That of what is not listed as a species, in J/(m^3 K)."""
+        return 0.0
 
-    @abstractmethod
-    def molar_heat_capacities(self) -> list[Field]:
-        """Return de_i/dT, in J/(mol K)."""
+    @property
+    def flow_work(self) -> float:
+        """(h_i - e_i)/T, in J/(mol K). It is zero where the enthalpy is conserved."""
+        return 0.0
+
+    @property
+    def has_constant_heat_capacities(self) -> bool:
+        """Whether no species' cp varies with the temperature."""
+        return not any(isinstance(each.heat_capacity, Polynomial) for each in self.species)
 
     @abstractmethod
     def standard_concentration(self, concentrations: Sequence[Field], temperature: Field) -> Field:
         """Return the concentration at which a species has unit activity, in mol/m^3."""
 
     def molar_enthalpies(self, temperature: Field) -> list[Field]:
-        """Return h_i = href_i + cp_i (T - Tref), in J/mol."""
-        rise = temperature - self.reference_temperature
-        return [species.enthalpy + species.heat_capacity * rise for species in self.species]
+        """Return h_i = href_i + the integral of cp_i from Tref, in J/mol."""
+        return [self._enthalpy(each, temperature) for each in self.species]
+
+    def molar_energies(self, temperature: Field) -> list[Field]:
+        """Return each species' share e_i of the conserved energy, in J/mol."""
+        work = self.flow_work * temperature
+        return [each - work for each in self.molar_enthalpies(temperature)]
+
+    def molar_heat_capacities(self, temperature: Field) -> list[Field]:
+        """Return de_i/dT, in J/(mol K)."""
+        return [each.heat_capacity_at(temperature) - self.flow_work for each in self.species]
+
+    def mean_heat_capacities(self, temperature: Field, target: Field) -> list[Field]:
+        """Return the constant de_i/dT, in J/(mol K), that have the same thermal availability."""
+        means = (each.mean_heat_capacity(temperature, target) for each in self.species)
+        return [mean - self.flow_work for mean in means]
+
+    def thermal_enthalpies(self, temperature: Field) -> list[Field]:
+        """Return h_i less its chemical part, in J/mol. With a constant cp_i that is cp_i T."""
+        reference = self.reference_temperature
+        return [each.thermal_enthalpy(reference, temperature) for each in self.species]
+
+    def thermal_energies(self, temperature: Field) -> list[Field]:
+        """Return e_i less its chemical part, in J/mol."""
+        work = self.flow_work * temperature
+        return [each - work for each in self.thermal_enthalpies(temperature)]
+
+    def chemical_energy(self, amounts: Sequence[Field]) -> Field:
+        """Return the sum of n_i (href_i - cp_i Tref): the part of the energy that is not thermal."""
+        reference = self.reference_temperature
+        parts = (
+            each.enthalpy - each.heat_capacity_at(reference) * reference for each in self.species
+        )
+        return dot(amounts, parts)
 
     def standard_entropy(self, index: int, temperature: Field) -> Field:
-        """Return s0_i = sref_i + cp_i ln(T/Tref), in J/(mol K)."""
+        """Return s0_i = sref_i + the integral of cp_i/T from Tref, in J/(mol K)."""
         species = self.species[index]
         if species.entropy is None:
             raise ValueError(f"species {species.name} has no entropy")
-        ratio = temperature / self.reference_temperature
-        return species.entropy + species.heat_capacity * log(ratio)
+        return species.entropy + species.entropy_rise(self.reference_temperature, temperature)
 
     def standard_potentials(self, indices: Sequence[int], temperature: Field) -> list[Field]:
         """Return h_i - T s0_i for the given species, in J/mol."""
-        enthalpies = self.molar_enthalpies(temperature)
         return [
-            enthalpies[index] - temperature * self.standard_entropy(index, temperature)
+            self._enthalpy(self.species[index], temperature)
+            - temperature * self.standard_entropy(index, temperature)
             for index in indices
         ]
 
-    def heat_capacity(self, concentrations: Sequence[Field]) -> Field:
+    def heat_capacity(self, concentrations: Sequence[Field], temperature: Field) -> Field:
         """Return Cp = sum of c_i de_i/dT, in J/(m^3 K)."""
-        return dot(concentrations, self.molar_heat_capacities())
+        capacities = self.molar_heat_capacities(temperature)
+        return dot(concentrations, capacities) + self.solvent_heat_capacity
 
-    def flowing_heat_capacity(self, concentrations: Sequence[Field]) -> Field:
+    def flowing_heat_capacity(self, concentrations: Sequence[Field], temperature: Field) -> Field:
         """Return the sum of c_i cp_i, in J/(m^3 K): a stream carries enthalpy, in a gas too."""
-        return dot(concentrations, (species.heat_capacity for species in self.species))
+        work = self.flow_work * sum(concentrations)
+        return self.heat_capacity(concentrations, temperature) + work
 
     def energy(self, concentrations: Sequence[Field], temperature: Field) -> Field:
         """Return the density of the conserved energy, sum of c_i e_i, in J/m^3."""
-        return dot(concentrations, self.molar_energies(temperature))
+        solvent = self.solvent_heat_capacity * (temperature - self.reference_temperature)
+        return dot(concentrations, self.molar_energies(temperature)) + solvent
 
     def temperature(self, concentrations: Sequence[Field], energy: Field) -> Field:
         """Return the temperature at which the mixture has this energy density, in K."""
-        surplus = energy - self.energy(concentrations, self.reference_temperature)
-        return self.reference_temperature + surplus / self.heat_capacity(concentrations)
+        temperature = self.reference_temperature
+        for _ in range(1 if self.has_constant_heat_capacities else _NEWTON_ITERATIONS):
+            surplus = energy - self.energy(concentrations, temperature)
+            step = surplus / self.heat_capacity(concentrations, temperature)
+            if not self.has_constant_heat_capacities:
+                # A fit is wild far beyond its range, where a full step may land.
+                step = step / maximum(abs(step / temperature) * 2, 1.0)
+            temperature = temperature + step
+        return temperature
+
+    def mixing_potentials(
+        self, concentrations: Sequence[Field], target: Sequence[Field]
+    ) -> list[Field]:
+        """Return the derivatives m_i of `mixing_availability` by the c_i, in J/(mol K)."""
+        fractions = zip(mole_fractions(concentrations), mole_fractions(target), strict=True)
+        return [GAS_CONSTANT * log(actual / wanted) for actual, wanted in fractions]
+
+    def mixing_availability(
+        self, concentrations: Sequence[Field], target: Sequence[Field]
+    ) -> Field:
+        """Return R sum of c_i ln(x_i/x_di), in J/(m^3 K). It is zero only at the target's x_i."""
+        return dot(concentrations, self.mixing_potentials(concentrations, target))
 
     def dilution_availability(self, total: Field, target_total: Field) -> Field:
         """Return the availability, in J/(m^3 K), of a total concentration against another.
@@ -132,18 +183,13 @@ class Mixture(ABC):
         potentials = self.chemical_potentials(concentrations, temperature)
         return [*(-potential / temperature for potential in potentials), 1 / temperature]
 
+    def _enthalpy(self, species: Species, temperature: Field) -> Field:
+        return species.enthalpy + species.enthalpy_rise(self.reference_temperature, temperature)
+
 
 @dataclass(frozen=True)
 class IdealLiquid(Mixture):
     """An ideal liquid at constant pressure: it conserves enthalpy, and activities are x_i."""
-
-    def molar_energies(self, temperature: Field) -> list[Field]:
-        """Return the molar enthalpies, in J/mol."""
-        return self.molar_enthalpies(temperature)
-
-    def molar_heat_capacities(self) -> list[Field]:
-        """Return cp_i, in J/(mol K)."""
-        return [species.heat_capacity for species in self.species]
 
     def standard_concentration(self, concentrations: Sequence[Field], temperature: Field) -> Field:
         """Return the total concentration, in mol/m^3."""
@@ -174,22 +220,84 @@ class IdealSolution(IdealLiquid):
 
 
 @dataclass(frozen=True)
-class IdealGas(Mixture):
-    """An ideal gas at constant volume: it conserves internal energy, and activities are p_i/P0."""
+class _OfFreeAmounts(Mixture):
+    """A mixture in which the total amount, and not only the composition, can be off its target."""
 
-    def molar_energies(self, temperature: Field) -> list[Field]:
-        """Return h_i - R T, in J/mol."""
-        return [each - GAS_CONSTANT * temperature for each in self.molar_enthalpies(temperature)]
+    @abstractmethod
+    def _least(self, concentrations: Sequence[Field]) -> Field:
+        """Return what is added to a concentration inside a logarithm, in mol/m^3."""
 
-    def molar_heat_capacities(self) -> list[Field]:
-        """Return cp_i - R, in J/(mol K)."""
-        return [species.heat_capacity - GAS_CONSTANT for species in self.species]
+    def mixing_potentials(
+        self, concentrations: Sequence[Field], target: Sequence[Field]
+    ) -> list[Field]:
+        """Return R ln(c_i/c_di), in J/(mol K)."""
+        least = self._least(target)
+        return [
+            GAS_CONSTANT * log((maximum(actual, 0.0) + least) / (maximum(wanted, 0.0) + least))
+            for actual, wanted in zip(concentrations, target, strict=True)
+        ]
+
+    def mixing_availability(
+        self, concentrations: Sequence[Field], target: Sequence[Field]
+    ) -> Field:
+        """Return R sum of (c_i ln(c_i/c_di) - c_i + c_di), in J/(m^3 K)."""
+        surplus = GAS_CONSTANT * (sum(concentrations) - sum(target))
+        return super().mixing_availability(concentrations, target) - surplus
+
+
+@dataclass(frozen=True)
+class DiluteLiquid(_OfFreeAmounts, IdealSolution):
+    """Solutes in a solvent that is not listed, and that has the heat capacity rho cp."""
+
+    molar_volume: float = field(default=1 / MOLAR, kw_only=True)
+    volumetric_heat_capacity: Field = field(default=0.0, kw_only=True)
+
+    @property
+    def solvent_heat_capacity(self) -> Field:
+        """Rho cp, in J/(m^3 K)."""
+        return self.volumetric_heat_capacity
+
+    def log_activities(self, concentrations: Sequence[Field], temperature: Field) -> list[Field]:
+        """Return ln(c_i V), finite for an absent species too."""
+        least = self._least(concentrations)
+        return [log((maximum(each, 0.0) + least) * self.molar_volume) for each in concentrations]
+
+    def entropy(self, concentrations: Sequence[Field], temperature: Field) -> Field:
+        """Return s, in J/(m^3 K), with what the solvent gains as it warms."""
+        solvent = self.solvent_heat_capacity * log(temperature / self.reference_temperature)
+        return super().entropy(concentrations, temperature) + solvent
+
+    def _least(self, concentrations: Sequence[Field]) -> Field:
+        return _FRACTION_FLOOR
+
+
+@dataclass(frozen=True)
+class Gas(Mixture):
+    """An ideal gas at a given pressure: it conserves enthalpy, and activities are p_i/P0."""
 
     def standard_concentration(self, concentrations: Sequence[Field], temperature: Field) -> Field:
         """Return P0/(R T), in mol/m^3."""
-        return STANDARD_PRESSURE / (GAS_CONSTANT * temperature)
+        return gas_concentration(STANDARD_PRESSURE, temperature)
+
+
+@dataclass(frozen=True)
+class IdealGas(_OfFreeAmounts, Gas):
+    """An ideal gas at constant volume, which conserves its internal energy, h_i - R T."""
+
+    @property
+    def flow_work(self) -> float:
+        """R, in J/(mol K)."""
+        return GAS_CONSTANT
+
+    def _least(self, concentrations: Sequence[Field]) -> Field:
+        return _FRACTION_FLOOR * sum(concentrations)
 
 
 def gas_pressure(concentrations: Sequence[Field], temperature: Field) -> Field:
     """Return c R T, in Pa."""
     return sum(concentrations) * GAS_CONSTANT * temperature
+
+
+def gas_concentration(pressure: Field, temperature: Field) -> Field:
+    """Return p/(R T), in mol/m^3."""
+    return pressure / (GAS_CONSTANT * temperature)

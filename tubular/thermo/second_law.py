@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from tubular.thermo.mixture import GAS_CONSTANT
-from tubular.thermo.reactions import Network, RateLaw, Reaction
+from tubular.thermo.network import Network
+from tubular.thermo.rate_constants import RateLaw
+from tubular.thermo.reactions import Reaction
 
 _TOLERANCE = 1e-6
 _TEMPERATURES = np.array([250.0, 400.0, 700.0])
@@ -21,7 +23,9 @@ def second_law_breaches(
     reverse rate. A liquid's standard concentration is taken at the given composition.
     """
     forward, reverse = reaction.forward, reaction.reverse
-    if not isinstance(reverse, RateLaw) or not network.has_entropies(reaction):
+    if not (isinstance(forward, RateLaw) and isinstance(reverse, RateLaw)):
+        return []
+    if reaction.pressure_law or not network.has_entropies(reaction):
         return []
     orders = np.zeros((3, len(concentrations)))
     for row, pairs in zip(orders, (forward.orders, reaction.changes, reverse.orders), strict=True):
@@ -43,8 +47,12 @@ def second_law_breaches(
         [np.ones(3), -1 / (GAS_CONSTANT * _TEMPERATURES), np.log(_TEMPERATURES)]
     )
     mends = np.linalg.solve(terms, mismatch)
+    constant = "pre_exponential", reverse.pre_exponential * math.exp(min(mends[0], 600))
+    if reference := reverse.reference_temperature:
+        shift = mends @ [1, -1 / (GAS_CONSTANT * reference), math.log(reference)]
+        constant = "rate_constant", reverse.pre_exponential * math.exp(min(shift, 600))
     conditions = (
-        ("entropies", "pre_exponential", reverse.pre_exponential * math.exp(min(mends[0], 600))),
+        ("entropies", *constant),
         ("enthalpies", "activation_energy", reverse.activation_energy + mends[1]),
         ("heat capacities", "temperature_exponent", reverse.temperature_exponent + mends[2]),
     )

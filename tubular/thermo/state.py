@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tubular.thermo.elementary import Field
+from tubular.thermo.elementary import Field, dot
 from tubular.thermo.mixture import Mixture
 
 
@@ -15,13 +15,15 @@ class State(NamedTuple):
 
     def densities(self, mixture: Mixture) -> "Densities":
         """Return what a volume in this state holds."""
-        energy = mixture.heat_capacity(self.concentrations) * self.temperature
-        return Densities(self.concentrations, energy)
+        return self._with(mixture, mixture.thermal_energies(self.temperature))
 
     def carried(self, mixture: Mixture) -> "Densities":
         """Return what a volume in this state brings as it flows in: enthalpy, in a gas too."""
-        energy = mixture.flowing_heat_capacity(self.concentrations) * self.temperature
-        return Densities(self.concentrations, energy)
+        return self._with(mixture, mixture.thermal_enthalpies(self.temperature))
+
+    def _with(self, mixture: Mixture, molar: Sequence[Field]) -> "Densities":
+        solvent = mixture.solvent_heat_capacity * self.temperature
+        return Densities(self.concentrations, dot(self.concentrations, molar) + solvent)
 
 
 class Densities(NamedTuple):
@@ -29,7 +31,7 @@ class Densities(NamedTuple):
 
     Cp T is the energy density less a fixed linear function of the concentrations. So energy is
     conserved as exactly as if it were the unknown, while errors and round-off do not depend on
-    reference states.
+    reference states. Where cp varies, Cp T stands for that same difference.
     """
 
     species: Sequence[Field]
@@ -37,7 +39,11 @@ class Densities(NamedTuple):
 
     def state(self, mixture: Mixture) -> State:
         """Return the state that holds these."""
-        return State(self.species, self.energy / mixture.heat_capacity(self.species))
+        if not mixture.has_constant_heat_capacities:
+            whole = self.energy + mixture.chemical_energy(self.species)
+            return State(self.species, mixture.temperature(self.species, whole))
+        capacity = mixture.heat_capacity(self.species, mixture.reference_temperature)
+        return State(self.species, self.energy / capacity)
 
     def plus(self, factor: Field, other: "Densities") -> "Densities":
         """Return self + factor * other."""

@@ -1,0 +1,93 @@
+"""What must hold between a case's mixture, its species and their reactions."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from tubular.case.chemistry_schema import PolynomialTable
+from tubular.case.equations import parse_equation
+from tubular.case.messages import Problem
+from tubular.case.schema import CaseTables
+from tubular.case.stoichiometry import coefficients, independent
+from tubular.thermo import GAS_CONSTANT
+
+_HESS_TOLERANCE = 1e-4
+
+
+def chemistry_problems(case: CaseTables) -> Iterator[Problem]:
+    """Yield all that makes the chemistry impossible to simulate."""
+    for check in (_mixture, _heat_capacities, _directions, _hess):
+        yield from check(case)
+
+
+def _mixture(case: CaseTables) -> Iterator[Problem]:
+    mixture = case.mixture
+    if mixture.phase is not None:
+        yield Problem("mixture.phase", "this picks from a mechanism; add mixture.mechanism")
+    for key in ("molar_volume", "heat_capacity", "density", "specific_heat") if case.is_gas else ():
+        if getattr(mixture, key):
+            yield Problem(f"mixture.{key}", "only a liquid has this; remove it")
+    if mixture.specific_heat and mixture.heat_capacity:
+        yield Problem("mixture.specific_heat", "the mixture has a heat_capacity too; remove one")
+    elif mixture.specific_heat and not mixture.density:
+        yield Problem("mixture.specific_heat", "this needs mixture.density; add it")
+
+
+def _heat_capacities(case: CaseTables) -> Iterator[Problem]:
+    is_whole = bool(case.mixture.heat_capacity or case.mixture.specific_heat)
+    for name, species in case.species.items():
+        key, capacity = ("species", name, "heat_capacity"), species.heat_capacity
+        if capacity and is_whole and not case.is_gas:
+            yield Problem(key, "the mixture's own heat capacity includes this; remove either")
+        elif capacity is None and not (is_whole or case.mixture.isothermal):
+            liquid = "" if case.is_gas else ", or mixture.heat_capacity"
+            message = f"this is required, but missing; add it{liquid}, or mixture.isothermal"
+            yield Problem(key, message)
+        elif isinstance(capacity, float) and case.is_gas and capacity <= GAS_CONSTANT:
+            yield Problem(key, "a gas has more than R = 8.314 J/(mol K); give its cp, not its cv")
+        elif isinstance(capacity, PolynomialTable):
+            bounds = [piece.temperature for piece in capacity.above or ()]
+            if any(colder >= warmer for colder, warmer in itertools.pairwise(bounds)):
+                yield Problem((*key, "above"), "these are out of order; start with the coldest")
+
+
+def _directions(case: CaseTables) -> Iterator[Problem]:
+    for position, reaction in enumerate(case.reactions):
+        equation = parse_equation(reaction.equation, case.species)
+        lacking = [name for name in equation.changes if case.species[name].entropy is None]
+        is_given = reaction.reverse or reaction.equilibrium_constant or reaction.rate
+        if reaction.reverse and not equation.reversible:
+            message = 'the equation is irreversible; write it with "<=>", or remove this key'
+            yield Problem(f"reactions.{position}.reverse", message)
+        elif equation.reversible and lacking and not is_given:
+            yield Problem(
+                f"reactions.{position}.equation",
+                f"the equilibrium constant needs the entropy of {', '.join(lacking)}; add it, or "
+                "`equilibrium_constant`, or the reverse rate as "
+                "`reverse = { pre_exponential = ... }`",
+            )
+
+
+def _hess(case: CaseTables) -> Iterator[Problem]:
+    """A heat of reaction must agree with the species' enthalpies, and with the heats before it."""
+    if all(reaction.enthalpy is None for reaction in case.reactions):
+        return
+    matrix = coefficients(case)
+    of_species = matrix @ [species.enthalpy for species in case.species.values()]
+    given = {at: each.enthalpy for at, each in enumerate(case.reactions) if each.enthalpy is not None}
+    rows = [*np.flatnonzero(of_species), *given]
+    heats = np.array([*of_species[of_species != 0], *given.values()])
+    basis = independent(matrix[rows])
+    factors = np.linalg.lstsq(matrix[rows][basis].T, matrix[rows].T)[0].T
+    implied = factors @ heats[basis]
+    allowed = _HESS_TOLERANCE * np.abs(factors) @ np.abs(heats[basis]) + 1e-6
+    for at in np.flatnonzero(np.abs(implied - heats) > allowed):
+        source = "the other reactions"
+        if of_species[rows[at]]:
+            source = "the species' enthalpies"
+        yield Problem(
+            f"reactions.{rows[at]}.enthalpy",
+            f"this breaks Hess's law: {source} make it {implied[at]:.9g} J/mol "
+            f"({implied[at] / 1e3:.6g} kJ/mol); give that, or leave it out",
+        )

@@ -1,0 +1,129 @@
+"""Writes Cantera's species and reactions as the tables of a case."""
+
+import math
+from typing import Any
+
+from tubular.thermo.mixture import GAS_CONSTANT, STANDARD_PRESSURE
+
+PER_KILOMOLE = 1e-3
+THERMODYNAMICS = ("constant-cp", "NASA7", "NASA9", "Shomate")
+RATES = ("Arrhenius", "falloff", "chemically-activated", "pressure-dependent-Arrhenius", "Chebyshev")
+
+# Cantera's R has more digits, which show in exp(-E/(R T)).
+_ENERGY = GAS_CONSTANT / 8314.46261815324
+
+
+def species_table(species: Any, reference: float, *, gas: bool, entropies: bool) -> dict[str, Any]:
+    """Return a `[species.NAME]` table. An entropy of 0 counts only if `entropies` are needed."""
+    thermo = species.thermo
+    table: dict[str, Any] = {"heat_capacity": _heat_capacity(species)}
+    table["enthalpy"] = thermo.h(reference) * _ENERGY
+    if entropies or species.input_data["thermo"].get("s0", True):
+        table["entropy"] = thermo.s(reference) * _ENERGY
+        if gas:
+            ratio = thermo.reference_pressure / STANDARD_PRESSURE
+            table["entropy"] += GAS_CONSTANT * math.log(ratio)
+    return table | {"molar_mass": float(species.molecular_weight) * PER_KILOMOLE}
+
+
+def reaction_table(reaction: Any) -> dict[str, Any]:
+    """Return a `[[reactions]]` table."""
+    reactants = dict(reaction.reactants)
+    products = dict(reaction.products)
+    orders = dict(reaction.orders)
+    efficiency = 1.0
+    if partner := catalyst(reaction):
+        efficiency = reaction.third_body.efficiencies[partner]
+        if partner in orders:
+            orders[partner] += 1
+        for side in (reactants, products):
+            side[partner] = side.get(partner, 0) + 1
+    sides = (
+        " + ".join(f"{count:.15g} {name}".removeprefix("1 ") for name, count in side.items())
+        for side in (reactants, products)
+    )
+    arrow = " <=> " if reaction.reversible else " -> "
+    table: dict[str, Any] = {"equation": arrow.join(sides), "orders": orders}
+    order = sum((reactants | orders).values())
+    if reaction.third_body and not partner:
+        table["third_body"] = {
+            "efficiencies": dict(reaction.third_body.efficiencies),
+            "default_efficiency": reaction.third_body.default_efficiency,
+        }
+        order += 1
+    table |= _constant(reaction.rate, order)
+    if "pre_exponential" in table:
+        if table["pre_exponential"] < 0:
+            table["negative"] = True
+        table["pre_exponential"] = abs(table["pre_exponential"]) * efficiency
+    return table
+
+
+def catalyst(reaction: Any) -> str | None:
+    """Return the species on both sides of "A + B => C + B", which Cantera calls a third body."""
+    if reaction.reaction_type != "three-body-Arrhenius" or reaction.third_body.default_efficiency:
+        return None
+    names = list(reaction.third_body.efficiencies)
+    return names[0] if len(names) == 1 else None
+
+
+def _heat_capacity(species: Any) -> Any:
+    thermo, given = species.thermo, species.input_data["thermo"]
+    if given["model"] == "constant-cp":
+        return thermo.cp(300.0) * _ENERGY
+    first, *others = (_series(given["model"], row) for row in given["data"])
+    pieces = []
+    for bound, piece in zip(given["temperature-ranges"][1:], others, strict=False):
+        below, above = bound * (1 - 1e-14), bound * (1 + 1e-14)
+        piece["enthalpy_step"] = (thermo.h(above) - thermo.h(below)) * _ENERGY
+        piece["entropy_step"] = (thermo.s(above) - thermo.s(below)) * _ENERGY
+        pieces.append({"temperature": bound, **piece})
+    return first | ({"above": pieces} if pieces else {})
+
+
+def _series(model: str, row: list[float]) -> dict[str, Any]:
+    if model == "NASA7":
+        return {"polynomial": [GAS_CONSTANT * each for each in row[:5]]}
+    if model == "NASA9":
+        return {"lowest_power": -2, "polynomial": [GAS_CONSTANT * each for each in row[:7]]}
+    # Shomate's is in powers of T/1000, with the inverse square last.
+    powers = enumerate([row[4], 0.0, *row[:4]], start=-2)
+    series = [each * 1e3 * _ENERGY / 1e3**power for power, each in powers]
+    return {"lowest_power": -2, "polynomial": series}
+
+
+def _constant(rate: Any, order: float) -> dict[str, Any]:
+    """Return the keys of a rate constant whose orders, with any third body's, add up to `order`."""
+    if rate.type == "Arrhenius":
+        return _arrhenius(rate, order)
+    if rate.type == "pressure-dependent-Arrhenius":
+        rates = [{"pressure": level, **_arrhenius(each, order)} for level, each in rate.rates]
+        return {"pressure_rates": rates}
+    if rate.type == "Chebyshev":
+        coefficients = rate.data.tolist()
+        coefficients[0][0] += (order - 1) * math.log10(PER_KILOMOLE)
+        ranges = {"temperatures": rate.temperature_range, "pressures": rate.pressure_range}
+        listed = {name: list(each) for name, each in ranges.items()}
+        return {"chebyshev": listed | {"coefficients": coefficients}}
+    order -= 1 if rate.chemically_activated else 0
+    falloff = {
+        "low": _arrhenius(rate.low_rate, order),
+        "chemically_activated": rate.chemically_activated,
+    }
+    broadening = rate.falloff_coeffs.tolist()
+    match rate.sub_type:
+        case "Troe":
+            falloff["troe"] = broadening if broadening[-1] else broadening[:3]
+        case "SRI":
+            falloff["sri"] = [*broadening, 1.0, 0.0][:5]
+        case "Tsang":
+            falloff["tsang"] = [*broadening, 0.0][:2]
+    return {**_arrhenius(rate.high_rate, order - 1), "falloff": falloff}
+
+
+def _arrhenius(rate: Any, order: float) -> dict[str, float]:
+    return {
+        "pre_exponential": rate.pre_exponential_factor * PER_KILOMOLE ** (order - 1),
+        "activation_energy": rate.activation_energy * _ENERGY,
+        "temperature_exponent": rate.temperature_exponent,
+    }

@@ -1,0 +1,42 @@
+"""The linear algebra of a case's reactions."""
+
+import numpy as np
+
+from tubular.arrays import Floats
+from tubular.case.equations import parse_equation
+from tubular.case.schema import CaseTables
+
+_LIGHTEST = 0.05
+_MOST_PROJECTIONS = 500
+
+
+def coefficients(case: CaseTables) -> Floats:
+    """Return the net coefficients, with a row for each reaction and a column for each species."""
+    changes = [parse_equation(each.equation, case.species).changes for each in case.reactions]
+    rows = [[each.get(name, 0.0) for name in case.species] for each in changes]
+    return np.array(rows).reshape(len(rows), len(case.species))
+
+
+def independent(rows: Floats) -> list[int]:
+    """Return the positions of the rows that are no combination of those before them."""
+    kept: list[int] = []
+    for position in range(len(rows)):
+        if np.linalg.matrix_rank(rows[[*kept, position]], 1e-9) > len(kept):
+            kept.append(position)
+    return kept
+
+
+def conserved_weights(case: CaseTables) -> Floats:
+    """Return a positive weight for each species, as near to 1 as may be, that reactions conserve.
+
+    They serve as molar masses. Where the reactions conserve none, all are 1.
+    """
+    matrix = coefficients(case)
+    projection = np.eye(len(case.species)) - np.linalg.pinv(matrix) @ matrix
+    weights = np.ones(len(case.species))
+    for _ in range(_MOST_PROJECTIONS):
+        weights = projection @ weights
+        if weights.min() > _LIGHTEST / 2:
+            return weights
+        weights = np.maximum(weights, _LIGHTEST)
+    return np.ones(len(case.species))

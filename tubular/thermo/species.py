@@ -1,0 +1,63 @@
+"""A pure species: its heat capacity, and what follows from that."""
+
+from dataclasses import dataclass
+
+from tubular.thermo.elementary import Field, absolute, log, log1p, where
+from tubular.thermo.heat_capacity import Polynomial
+
+_SERIES_RANGE = 3e-4
+
+
+@dataclass(frozen=True)
+class Species:
+    """A species, with its heat capacity cp in J/(mol K): a constant or a polynomial.
+
+    The enthalpy, in J/mol, and the entropy, in J/(mol K), are those at the mixture's
+    reference temperature. The molar mass is in kg/mol.
+    """
+
+    name: str
+    heat_capacity: Field | Polynomial = 0.0
+    enthalpy: float = 0.0
+    entropy: float | None = None
+    molar_mass: float | None = None
+
+    def heat_capacity_at(self, temperature: Field) -> Field:
+        """Return cp, in J/(mol K)."""
+        capacity = self.heat_capacity
+        return capacity.at(temperature) if isinstance(capacity, Polynomial) else capacity
+
+    def enthalpy_rise(self, start: Field, temperature: Field) -> Field:
+        """Return the integral of cp from one temperature to another, in J/mol."""
+        capacity = self.heat_capacity
+        if not isinstance(capacity, Polynomial):
+            return capacity * (temperature - start)
+        steps = capacity.enthalpy_steps(temperature) - capacity.enthalpy_steps(start)
+        return capacity.enthalpy(temperature) - capacity.enthalpy(start) + steps
+
+    def entropy_rise(self, start: Field, temperature: Field) -> Field:
+        """Return the integral of cp/T from one temperature to another, in J/(mol K)."""
+        capacity = self.heat_capacity
+        if not isinstance(capacity, Polynomial):
+            return capacity * log(temperature / start)
+        steps = capacity.entropy_steps(temperature) - capacity.entropy_steps(start)
+        return capacity.entropy(temperature) - capacity.entropy(start) + steps
+
+    def thermal_enthalpy(self, reference: Field, temperature: Field) -> Field:
+        """Return cp T, in J/mol; or where cp varies, what has that value at the reference."""
+        if not isinstance(self.heat_capacity, Polynomial):
+            return self.heat_capacity * temperature
+        at_reference = self.heat_capacity.at(reference) * reference
+        return at_reference + self.enthalpy_rise(reference, temperature)
+
+    def mean_heat_capacity(self, temperature: Field, target: Field) -> Field:
+        """Return the mean of cp from a target T_d to T, with the weight 1/T_d - 1/T."""
+        capacity = self.heat_capacity
+        if not isinstance(capacity, Polynomial):
+            return capacity
+        excess = (temperature - target) / target
+        near = absolute(excess) < _SERIES_RANGE
+        heat = capacity.enthalpy(temperature) - capacity.enthalpy(target)
+        integral = heat / target - (capacity.entropy(temperature) - capacity.entropy(target))
+        mean = integral / where(near, 1.0, excess - log1p(excess))
+        return where(near, capacity.at((2 * temperature + target) / 3), mean)
