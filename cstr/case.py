@@ -3,16 +3,16 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
-from cstr.laws.requirements import law_problems
+from cstr.laws.requirements import law_problems, structure_obstacle
 from cstr.schema import TankTables
 from tubular.case.case import BaseCase, read_case
 from tubular.case.equations import parse_equation
+from tubular.case.feed import Stream, composition_key, fed_amounts, feed_problems
 from tubular.case.keys import Key
 from tubular.case.messages import Problem
+from tubular.case.schema import SectionsTable
 from tubular.case.signals import Series, Signal, values_of
 from tubular.paths import Folder
-from tubular.thermo import GAS_CONSTANT
-from tubular.thermo.mixture import gas_pressure
 from tubular.thermo.state import State
 
 
@@ -20,17 +20,38 @@ class Case(TankTables, BaseCase):
     """A tank's valid case, in SI. Its tables are attributes, as in `case.tank.volume`."""
 
     other_reactor: ClassVar[tuple[str, str]] = "tube", "tubular"
-    fixed_keys: ClassVar[tuple[Key, ...]] = (("mixture", "model"),)
+    fixed_keys: ClassVar[tuple[Key, ...]] = (("mixture", "model"), ("mixture", "isothermal"))
 
     @property
-    def is_gas(self) -> bool:
-        """Whether the mixture is the ideal gas."""
-        return self.mixture.model == "ideal-gas"
+    def is_isobaric(self) -> bool:
+        """Whether it holds a gas at the feed's pressure, so that the outflow follows."""
+        return self.is_gas and self.feed is not None and self.feed.pressure is not None
 
     @property
-    def first_flow(self) -> float:
-        """The flow before any change in time, in m^3/s."""
-        return values_of(self.tank.flow)[0]
+    def is_rigid_gas(self) -> bool:
+        """Whether it holds a gas whose outflow is given, so that the pressure follows."""
+        return self.is_gas and not self.is_isobaric
+
+    @property
+    def is_semi_batch(self) -> bool:
+        """Whether its volume changes."""
+        return self.tank.outflow is not None
+
+    @property
+    def counts_its_charge(self) -> bool:
+        """Whether a conversion is of what it held at the start too, and not only of its feed."""
+        return self.is_semi_batch
+
+    @property
+    def given_flow(self) -> Signal | None:
+        """The flow, in m^3/s, unless it follows from the feed's own table."""
+        return self.tank.flow
+
+    @property
+    def catalyst_density(self) -> float | None:
+        """The catalyst's mass per volume, in kg/m^3, at the start, if there is any."""
+        mass = self.tank.catalyst_mass
+        return super().catalyst_density if mass is None else mass / self.tank.volume
 
     @property
     def first_setting(self) -> float:
@@ -43,7 +64,7 @@ class Case(TankTables, BaseCase):
         """The keys of what a law can move."""
         tables = {"jacket.temperature": self.jacket, "heater.duty": self.heater}
         keys = [key for key, table in tables.items() if table]
-        return keys if self.is_batch else [*keys, "tank.flow"]
+        return keys if self.is_batch or self.tank.flow is None else [*keys, "tank.flow"]
 
     @property
     def own_inputs(self) -> list[str]:
@@ -53,31 +74,27 @@ class Case(TankTables, BaseCase):
     @property
     def is_batch(self) -> bool:
         """Whether nothing ever flows."""
-        return not any(values_of(self.tank.flow))
+        return self.tank.flow is not None and not any(values_of(self.tank.flow))
 
     def inconsistencies(self) -> list[Problem]:
         """Return everything that makes the case impossible to simulate."""
-        checks = (_supply, _start, _heating, _limits)
+        checks = (_supply, _volume, _bed, _start, _heating, _limits)
         problems = [*super().inconsistencies(), *(each for check in checks for each in check(self))]
         return problems or list(law_problems(self))
 
-    def feed_signals(self) -> list[Signal]:
-        """Return the feed's concentrations and temperature. A gas's are per first outflow."""
-        if self.feed is None or not self.is_gas:
-            return super().feed_signals()
-        flows = [self.feed.molar_flows.get(name, 0.0) for name in self.species]
-        return [*(_divided(each, self.first_flow or 1.0) for each in flows), self.feed.temperature]
+    def _feed_signals(self) -> Stream:
+        """A rigid gas's concentrations are its molar flows over its first outflow."""
+        if self.feed is None or not self.is_rigid_gas:
+            return super()._feed_signals()
+        first = values_of(self.tank.flow or 1.0)[0]
+        fed = [_divided(each, first) for each in fed_amounts(self)]
+        return Stream(State(fed, self.feed.temperature), self.tank.flow)
 
-    def initial_state(self) -> State:
-        """Return the start that the `initial` table gives. What it leaves out is fed."""
-        initial = self.initial
-        if initial.pressure is None:
-            return super().initial_state()
-        temperature = initial.temperature or self.first_feed().temperature
-        given = initial.mole_ratios
-        ratios = [given.get(name, 0.0) for name in self.species] if given else self.first_feed()[0]
-        factor = initial.pressure / gas_pressure(ratios, temperature)
-        return State([factor * ratio for ratio in ratios], temperature)
+    def _initial_amounts(self) -> Mapping[str, float] | None:
+        return self.initial.mole_ratios or super()._initial_amounts()
+
+    def _initial_pressure(self) -> float | None:
+        return self.initial.pressure or super()._initial_pressure()
 
 
 def load_case(path: Folder, changes: Mapping[str, Any] | None = None) -> Case:
@@ -96,45 +113,69 @@ def _divided(signal: Signal, divisor: float) -> Signal:
 
 
 def _supply(case: Case) -> Iterator[Problem]:
-    feed = case.feed
-    wanted, other = ("molar_flows", "concentrations")[:: 1 if case.is_gas else -1]
+    feed, flow = case.feed, case.tank.flow
     if feed is None:
-        if not case.is_batch:
-            yield Problem(
-                "feed", "a tank with a flow needs this table; add it, or set the flow to 0"
-            )
-    elif getattr(feed, other) or not any(
-        values_of(each)[0] for each in getattr(feed, wanted).values()
-    ):
-        yield Problem(
-            f"feed.{wanted}", f"an {case.mixture.model} is fed so; give this key, above 0, alone"
+        if flow is None:
+            yield Problem("tank.flow", "this is required, but missing; add it, or 0 for a batch")
+        elif not case.is_batch:
+            message = "a tank with a flow needs this table; add it, or set the flow to 0"
+            yield Problem("feed", message)
+    elif not case.is_rigid_gas:
+        yield from feed_problems(case, "tank.flow", flow)
+        if feed.pressure and not case.is_gas:
+            yield Problem("feed.pressure", 'only a gas has this; set mixture.model = "ideal-gas"')
+        elif feed.concentrations and not any(values_of(each)[0] for each in fed_amounts(case)):
+            if not case.is_dilute:
+                yield Problem("feed.concentrations", "nothing is fed; give a species above 0")
+    elif composition_key(case) != "molar_flows" or feed.mole_fractions:
+        message = (
+            "an ideal-gas is fed so; give this key alone, or feed.pressure with mole_fractions"
         )
-    elif case.is_gas and not case.first_flow:
-        yield Problem("tank.flow", "a gas that is fed needs an outflow; give one, or remove [feed]")
-    for name, species in case.species.items() if case.is_gas else ():
-        if species.heat_capacity <= GAS_CONSTANT:
-            message = "a gas has more than R = 8.314 J/(mol K); give its cp, not its cv"
-            yield Problem(("species", name, "heat_capacity"), message)
+        yield Problem("feed.molar_flows", message)
+    elif not any(values_of(each)[0] for each in fed_amounts(case)):
+        yield Problem("feed.molar_flows", "nothing is fed; give a species above 0")
+    elif flow is None or not values_of(flow)[0]:
+        message = "a gas that is fed needs an outflow; give one, or feed.pressure, or remove [feed]"
+        yield Problem("tank.flow", message)
+
+
+def _volume(case: Case) -> Iterator[Problem]:
+    if not case.is_semi_batch:
+        return
+    if case.is_gas:
+        yield Problem("tank.outflow", "a gas fills its tank, whatever flows; remove this")
+    if case.bed:
+        yield Problem("tank.outflow", "a bed has a fixed volume; remove either")
+    if case.initial.steady is not None:
+        yield Problem("initial.steady", "a tank whose volume changes has no steady state")
+
+
+def _bed(case: Case) -> Iterator[Problem]:
+    if case.bed and case.bed.particle_diameter:
+        yield Problem("bed.particle_diameter", "only a tube has a pressure drop; remove this")
+    if case.bed and isinstance(case.bed.activity, SectionsTable):
+        yield Problem("bed.activity", "a tank has no sections; give one number")
+    if case.bed and case.bed.density and case.tank.catalyst_mass:
+        yield Problem("tank.catalyst_mass", "bed.density gives this too; remove one of them")
 
 
 def _start(case: Case) -> Iterator[Problem]:
     initial = case.initial
     if initial.pressure or initial.mole_ratios is not None:
         if (
-            not case.is_gas
+            not case.is_rigid_gas
             or initial.concentrations
             or initial.steady is not None
             or not initial.pressure
         ):
-            message = (
-                "only a gas starts from a pressure and mole_ratios, and then from nothing else"
-            )
+            message = "only a gas with no feed.pressure starts from a pressure and mole_ratios, and then from nothing else"
             yield Problem("initial.pressure", message)
         elif initial.mole_ratios is not None and not any(initial.mole_ratios.values()):
             yield Problem("initial.mole_ratios", "there is no gas; give a ratio above 0")
-    if case.feed is None and not (
-        initial.temperature and (initial.concentrations or initial.mole_ratios)
-    ):
+    if case.is_rigid_gas and initial.mole_fractions and not initial.pressure:
+        yield Problem("initial.mole_fractions", "these need initial.pressure; add it")
+    contents = initial.concentrations or initial.mole_ratios or initial.mole_fractions
+    if case.feed is None and not (initial.temperature and contents):
         yield Problem("initial", "a tank with no feed needs its temperature and contents; add them")
     if case.tank.coordinates == "entropy":
         lacking = any(species.entropy is None for species in case.species.values())
@@ -142,7 +183,9 @@ def _start(case: Case) -> Iterator[Problem]:
         derived = all(each.reversible for each in equations) and not any(
             each.reverse for each in case.reactions
         )
-        if case.is_gas or lacking or not derived:
+        if obstacle := structure_obstacle(case):
+            yield Problem("tank.coordinates", f'the port-Hamiltonian form {obstacle}; use "energy"')
+        elif case.is_gas or lacking or not derived:
             yield Problem(
                 "tank.coordinates",
                 'the port-Hamiltonian form needs a liquid, every entropy, and reactions with "<=>" '
@@ -153,17 +196,18 @@ def _start(case: Case) -> Iterator[Problem]:
 def _heating(case: Case) -> Iterator[Problem]:
     if case.jacket and case.heater:
         yield Problem("heater", "a tank has a jacket or a heater; remove one")
-    if case.is_gas and (case.jacket or case.heater):
-        yield Problem(
-            "jacket" if case.jacket else "heater", "the gas tank is adiabatic; remove this"
-        )
+    if case.heater and case.mixture.isothermal:
+        yield Problem("heater", "an isothermal tank takes whatever heat it needs; remove this")
+    if case.jacket and case.jacket.direction and case.jacket.heat_capacity:
+        message = "a tank's jacket holds heat only if it is well mixed; remove jacket.direction"
+        yield Problem("jacket.heat_capacity", message)
     if case.jacket and len(case.jacket.temperatures) > 1:
         yield Problem("jacket.temperature", "a tank's jacket has one temperature; give one")
 
 
 def _limits(case: Case) -> Iterator[Problem]:
     control = case.control
-    ranges = [("tank.flow_limits", case.tank.flow_limits, values_of(case.tank.flow))]
+    ranges = [("tank.flow_limits", case.tank.flow_limits, values_of(case.tank.flow or 0.0))]
     if case.heater:
         ranges.append(("heater.limits", case.heater.limits, values_of(case.heater.duty)))
     if control:

@@ -2,7 +2,7 @@
 
 from cstr.case import Case
 from tubular.errors import log_warnings
-from tubular.model.chemistry import feed_heat_capacity, reaction_numbers
+from tubular.model.characteristics import feed_heat_capacity, reaction_numbers
 from tubular.model.doubts import doubts
 
 
@@ -17,7 +17,7 @@ def check(case: Case) -> dict[str, float]:
     time = volume / flow if flow else case.time.end if case.time else 1.0
     conductance = case.jacket.conductance if case.jacket else 0.0
     return {
-        "residence_time": time,
-        "jacket_transfer_units": conductance * time / (volume * feed_heat_capacity(case)),
+        "residence_time": time * (case.bed.voidage if case.bed and flow else 1.0),
+        "jacket_transfer_units": conductance * time / (volume * (feed_heat_capacity(case) or 1.0)),
         **reaction_numbers(case, time),
     }

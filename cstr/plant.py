@@ -1,6 +1,7 @@
 """The model of a tank's case: the shared balances on one point, and its law."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any
 
 from cstr.case import Case
@@ -9,12 +10,16 @@ from cstr.laws.situation import Situation, TankLaw
 from cstr.vessel import DUTY, FLOW, Vessel
 from tubular import thermo
 from tubular.case.case import steady_variant
+from tubular.case.feed import fed_amounts, feed_stream
 from tubular.control.loop import Action, Actuator, Limits, close_loop
+from tubular.model.coordinates import Coordinates, coordinates_of, species_names
 from tubular.model.parameters import jacket_temperature
-from tubular.model.plant import ENERGY, Coordinates, Plant, species_names
-from tubular.thermo.elementary import Field, absolute
-from tubular.thermo.mixture import gas_pressure
+from tubular.model.plant import Plant
+from tubular.model.streams import circuit, effectiveness
+from tubular.thermo.elementary import Field, absolute, where
 from tubular.thermo.state import State
+
+VOLUME = "contents' volume"
 
 
 class TankPlant(Plant):
@@ -26,45 +31,54 @@ class TankPlant(Plant):
     def __init__(
         self, case: Case, coordinates: Coordinates | None = None, varied: Collection[str] = ()
     ) -> None:
-        super().__init__(case, coordinates or Coordinates(), varied)
+        super().__init__(case, coordinates or coordinates_of(case), varied)
         self._case = case
         model, state, numbers = self.model, self.state, self.numbers
-        self.vessel, feed = self._vessel_and_feed(numbers)
+        self._volume = self._extra(VOLUME, case.tank.volume) if case.is_semi_batch else None
+        self.vessel, feed, own_flow = self._vessel_and_feed(numbers)
         own = numbers.heater.duty if numbers.heater else 0.0
         if case.jacket:
             own = jacket_temperature(model, case)
         setting = model.input(self.vessel.heating.key, own)
-        flow = model.input(FLOW, numbers.tank.flow)
+        flow = model.input(FLOW, own_flow)
 
         self.balances = balances = self.vessel.balances(feed, flow, self.rate_factor)
+        drift = balances.drift(state)
+        heat, jacket = self._declare_jacket(setting)
+        heat = self.declare_rates(drift, heat)
         if isinstance(coordinates, EntropyCoordinates):
             species, entropy = entropy_field(self.vessel, state, feed, flow, setting)
             for name, rate in zip(species_names(self.mixture), species, strict=True):
                 model.rate(name, rate)
             model.rate(ENTROPY, entropy)
-        else:
-            self.declare_rates(balances.heated(balances.drift(state), state, setting))
-        jacket = setting if case.jacket else state.temperature
-        self.declare_outputs(setting, jacket, self.vessel.volume)
-        mixing = thermo.mixing_entropy_production(self.mixture, balances.inflow, *state, *feed)
+        if self.expansion and numbers.feed:
+            self.hold_pressure(numbers.feed.pressure)
+        if case.is_semi_batch:
+            model.rate(VOLUME, flow - numbers.tank.outflow)
+        self.declare_outputs(heat, jacket, self.vessel.volume)
+        leaving = balances.outflow * self.vessel.volume
+        self.declare_flows(leaving, self._unreacted(feed))
+        flowing = balances.flowing(state)
+        mixing = thermo.mixing_entropy_production(self.mixture, balances.inflow, *flowing, *feed)
         model.output("entropy_mixing", mixing)
         model.output("flow", flow)
-        model.output("pressure", gas_pressure(*state))
+        needed = -balances.warming(drift, state)
+        model.output("holding setting", balances.heating.setting_for(needed, state.temperature))
 
     def hold_at_target(self) -> None:
         """Keep the temperature at the target's, by whatever heat that takes."""
-        self.model.constraint(ENERGY, 1 - self.state.temperature / self.target.temperature)
+        self.hold_temperature(self.target.temperature)
 
     def control(self, build_law: Callable[[Case], TankLaw]) -> None:
         """Close the loop with the law that is built from the case in symbols."""
         model, numbers, key = self.model, self.numbers, self.vessel.heating.key
         assert numbers.control is not None, "only a case with this table has a law"
-        vessel, feed = self._vessel_and_feed(self.assumed)
+        vessel, feed, _ = self._vessel_and_feed(self.assumed)
+        *_, flow = self._vessel_and_feed(numbers)
         target = {name: model.parameter(f"control.target.{name}") for name in (key, FLOW)}
         law = build_law(numbers)
 
         def act(integral: Field) -> Action:
-            flow = numbers.tank.flow
             now = Situation(vessel, self.state, feed, flow, self.target, target, integral, model)
             return law.act(now)
 
@@ -87,15 +101,64 @@ class TankPlant(Plant):
             )
         self.is_controlled = True
 
-    def _vessel_and_feed(self, numbers: Any) -> tuple[Vessel, State]:
-        model, feed = self.model, numbers.feed
-        feed_flow = (
-            model.parameter("feed's flow", self._case.first_flow) if numbers.is_gas else None
+    def _extra(self, name: str, first: float, scale: float | None = None) -> Field:
+        self.extras[name] = first
+        return self.model.field(name, scale or first)
+
+    def _declare_jacket(self, setting: Field) -> tuple[Field, Field]:
+        """Return the heat, in W/m^3, and the mean temperature of the jacket or its coolant."""
+        jacket, temperature, volume = (
+            self.numbers.jacket,
+            self.state.temperature,
+            self.vessel.volume,
         )
-        vessel = Vessel.of(numbers, self.network(numbers), feed_flow)
-        if feed is None:
-            return vessel, self.state
-        concentrations = list(feed.concentrations.values())
-        if numbers.is_gas:
-            concentrations = [each / feed_flow for each in feed.molar_flows.values()]
-        return vessel, State(concentrations, feed.temperature)
+        heat = self.vessel.heating.heat(setting, temperature)
+        if jacket is None or jacket.capacity_rate is None:
+            return heat, setting if jacket else temperature
+        leaving = setting - heat * volume / jacket.capacity_rate
+        mean = leaving
+        if jacket.direction:
+            share = effectiveness(jacket.conductance / jacket.capacity_rate)
+            mean = temperature + share * (setting - temperature)
+        if jacket.heat_capacity is not None:
+            mean = leaving = self._extra(circuit(0), self._case.first_setting)
+            heat = jacket.conductance * (mean - temperature) / volume
+            brought = jacket.capacity_rate * (setting - mean)
+            self.model.rate(circuit(0), (brought - heat * volume) / jacket.heat_capacity)
+        self.model.output("T_jacket_outlet", leaving)
+        return heat, mean
+
+    def _unreacted(self, feed: State) -> list[Field]:
+        """Return what a volume would hold with no reactions, once a fixed tank has settled."""
+        case, model, inflow = self._case, self.model, self.balances.inflow
+        charged = dict(zip(case.species, case.initial_state().concentrations, strict=True))
+        if case.is_batch:
+            return [model.parameter(f"charge of {name}", each) for name, each in charged.items()]
+        if not case.is_semi_batch:
+            outflow = self.balances.outflow
+            ratio = inflow / where(outflow > 0, outflow, inflow) if case.is_rigid_gas else 1.0
+            return [ratio * each for each in feed.concentrations]
+        unreacted = dict(zip(case.species, feed.concentrations, strict=True))
+        for name in self.reactants:
+            label, scale = f"unreacted {name}", model.unknowns[f"c_{name}"].scale
+            amount = self._extra(label, charged[name], scale)
+            model.rate(label, inflow * (unreacted[name] - amount))
+            unreacted[name] = amount
+        return list(unreacted.values())
+
+    def _vessel_and_feed(self, numbers: Any) -> tuple[Vessel, State, Field]:
+        """Return those of the case in symbols, or of the controller's model, with its flow."""
+        flow, feed_flow = numbers.tank.flow, None
+        if numbers.is_rigid_gas:
+            feed_flow = self.model.parameter("feed's flow", self._case.first_flow)
+        vessel = Vessel.of(numbers, self.network(numbers), feed_flow, self._volume)
+        if numbers.feed is None:
+            temperature = self.model.parameter(
+                "initial.temperature", self._case.initial.temperature
+            )
+            return vessel, State(self.state.concentrations, temperature), flow
+        carrier = flow if feed_flow is None else feed_flow
+        stream = feed_stream(numbers, fed_amounts(numbers), numbers.feed.temperature, carrier)
+        feed, density = self.entering(stream.state)
+        vessel = replace(vessel, expansion=self.expansion, feed_density=density)
+        return vessel, feed, stream.flow if flow is None else flow

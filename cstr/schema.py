@@ -4,41 +4,26 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from tubular.case.quantities import BY_MOLES_OR_MASS, Quantity
-from tubular.case.schema import (
-    CaseTables,
-    ControlTable,
-    FeedTable,
-    InitialTable,
-    JacketTable,
-    Number,
-    SpeciesName,
-    Table,
-    Temperature,
-)
+from tubular.case.quantities import Quantity
+from tubular.case.schema import CaseTables, ControlTable, InitialTable, JacketTable
 from tubular.case.signals import Signal
+from tubular.case.values import Number, Pressure, SpeciesName, Table, Temperature, VaryingFlow
 
 Flow = Annotated[float, Quantity("m^3/s", "not negative")]
-MolarFlow = Annotated[Signal, Quantity("mol/s", "not negative", varies=True)]
 Power = Annotated[float, Quantity("W")]
-Pressure = Annotated[float, Quantity("Pa", "positive")]
 Positive = Annotated[float, Quantity("", "positive")]
 EntropyRate = Annotated[float, Quantity("W/K", "not negative")]
 
 
 class TankTable(Table):
-    """The `[tank]` table. In a gas, `flow` is the outflow."""
+    """The `[tank]` table. In a gas with no given pressure, `flow` is the outflow."""
 
     volume: Annotated[float, Quantity("m^3", "positive")]
-    flow: Annotated[Signal, Quantity("m^3/s", "not negative", varies=True)]
+    flow: VaryingFlow | None = None
+    outflow: VaryingFlow | None = None
+    catalyst_mass: Annotated[float, Quantity("kg", "positive")] | None = None
     flow_limits: tuple[Flow, Flow] | None = None
     coordinates: Literal["energy", "entropy"] = "energy"
-
-
-class TankFeedTable(FeedTable):
-    """A tank's `[feed]` table."""
-
-    molar_flows: Annotated[dict[SpeciesName, MolarFlow], BY_MOLES_OR_MASS] = Field(default={})
 
 
 class TankJacketTable(JacketTable):
@@ -97,7 +82,6 @@ class TankTables(CaseTables):
     """All the tables of a tank's case."""
 
     tank: TankTable
-    feed: TankFeedTable | None = None
     jacket: TankJacketTable | None = None
     heater: HeaterTable | None = None
     initial: TankInitialTable = Field(default_factory=TankInitialTable)

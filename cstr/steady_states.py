@@ -1,6 +1,6 @@
 """A tank's steady states: all of them, those at a given temperature, and its heat curves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from petsc4py import PETSc
@@ -11,7 +11,7 @@ from cstr.tank import Tank
 from cstr.vessel import Vessel
 from tubular.arrays import Floats
 from tubular.case.case import refusal
-from tubular.model.plant import state_by_name
+from tubular.model.coordinates import state_by_name
 from tubular.model.scales import least_ranges
 from tubular.results.tables import Table
 from tubular.solvers.newton import relaxed, solve_steady
@@ -29,6 +29,9 @@ def all_steady_states(tank: Tank) -> list[PETSc.Vec]:
     The guesses find what that branch never meets, such as the states of an autocatalysis whose
     feed holds no catalyst.
     """
+    if tank.case.is_semi_batch:
+        message = "a tank whose volume changes has no steady state; remove this, or use `cstr run`"
+        raise refusal(tank.case, "tank.outflow", message)
     if not tank.case.first_flow:
         message = "a batch ends wherever its start leads; give a flow, or use `cstr run`"
         raise refusal(tank.case, "tank.flow", message)
@@ -88,9 +91,9 @@ def heat_curves(case: Case, steady_temperatures: list[float]) -> Table:
     lowest = max(min(*steady_temperatures, feed.temperature) - margin, 1.0)
     state = isothermal_states(case, np.linspace(lowest, max(steady_temperatures) + margin, 241))
     enthalpies = vessel.mixture.molar_enthalpies(state.temperature)
-    released = -dot(vessel.network.production(*state), enthalpies)
-    feed_capacity = case.first_flow * vessel.mixture.flowing_heat_capacity(feed.concentrations)
-    warming = feed_capacity * (state.temperature - feed.temperature)
+    released = -dot(vessel.balances(feed, 0.0).production(state), enthalpies)
+    warmed = State(feed.concentrations, state.temperature).carried(vessel.mixture)
+    warming = case.first_flow * (warmed.energy - feed.carried(vessel.mixture).energy)
     return {
         "T": state.temperature,
         "generation": vessel.volume * released,
@@ -104,10 +107,13 @@ def _scattered_states(case: Case) -> Iterator[State]:
     vessel = Vessel.of(case)
     feed = case.first_feed()
     reactions = vessel.network.reactions
-    fed = np.dot(feed.concentrations, vessel.mixture.molar_enthalpies(feed.temperature))
+
+    def enthalpy(held: Sequence[float], temperature: float) -> float:
+        thermal = State(held, temperature).carried(vessel.mixture).energy
+        return float(thermal + vessel.mixture.chemical_energy(held))
 
     def heat_gained(held: Floats, temperature: float) -> float:
-        carried = fed - held @ vessel.mixture.molar_enthalpies(temperature)
+        carried = enthalpy(*feed) - enthalpy(list(held), temperature)
         return case.first_flow * carried + vessel.heat(case.first_setting, temperature)
 
     for _ in range(_GUESSES if reactions else 0):
@@ -115,11 +121,14 @@ def _scattered_states(case: Case) -> Iterator[State]:
         for position in random.permutation(2 * len(reactions)) % len(reactions):
             reaction = reactions[position]
             coefficients = np.array(reaction.coefficients)
-            if reaction.reverse and random.random() < 0.3:
+            if reaction.is_reversible and random.random() < 0.3:
                 coefficients = -coefficients
             room = (held[reaction.participants] / -coefficients)[coefficients < 0]
             extent = random.random() * (room.min() if len(room) else held.max())
             held[reaction.participants] += coefficients * extent
-        # At a fixed composition the energy balance is linear in T, so two values give its root.
-        cold = heat_gained(held, 0.0)
-        yield State(list(held), max(cold / (cold - heat_gained(held, 1.0)), 50.0))
+        temperature = feed.temperature
+        if not case.mixture.isothermal:
+            # At a fixed composition the energy balance is nearly linear in T.
+            surplus = heat_gained(held, temperature)
+            temperature += surplus / (surplus - heat_gained(held, temperature + 1.0))
+        yield State(list(held), max(temperature, 50.0))

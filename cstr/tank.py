@@ -9,18 +9,20 @@ from cstr.case import Case
 from cstr.forms.port_hamiltonian_form import EntropyCoordinates
 from cstr.laws.build import build_law
 from cstr.laws.power_shaping import ASSIGNED_DAMPING
-from cstr.plant import TankPlant
+from cstr.plant import VOLUME, TankPlant
 from cstr.vessel import FLOW, Vessel
 from tubular.case.signals import values_of
 from tubular.control.own_law import Law, load_law
 from tubular.kernels.space import Space
-from tubular.model.plant import state_by_name
+from tubular.model.characteristics import thermal_inertia
+from tubular.model.coordinates import state_by_name
 from tubular.reactors.reactor import Reactor, Target
 from tubular.results.readings import Reading, Snapshot
 
 _BELOW_ZERO = 1e-9
 _SETTLED_TEMPERATURE = 0.1
 _SETTLED_SHARE = 0.01
+_DRY = 1e-5
 _ABSENT = 1e-6
 _SOURCES = ("entropy_reaction", "entropy_mixing", "entropy_jacket")
 _AVAILABILITIES = ("availability", "thermal_availability")
@@ -46,10 +48,15 @@ class Tank(Reactor):
         target: Target | None = None,
         varied: Collection[str] = (),
     ) -> None:
-        flow = max(values_of(case.tank.flow))
+        flow = max(values_of(case.feed_signals().flow))
         time_scale = case.time.end if case.time else 1.0
         if flow:
-            time_scale = case.tank.volume / flow
+            time_scale = (
+                case.tank.volume
+                / flow
+                * thermal_inertia(case)
+                * (case.bed.voidage if case.bed else 1.0)
+            )
         plant = plant or TankPlant(case, varied=varied)
         super().__init__(case, plant, Space.point(), time_scale, target)
         if target is None:
@@ -64,7 +71,7 @@ class Tank(Reactor):
         }
         self._aim = state_by_name(vessel.mixture, target.state)
         self._bands = {"T": _SETTLED_TEMPERATURE}
-        for name in self.species:
+        for name in () if case.is_semi_batch else self.species:
             least = _ABSENT * self.unknowns[name].scale
             self._bands[name] = _SETTLED_SHARE * max(self._aim[name], least)
         if plant.is_controlled:
@@ -74,7 +81,7 @@ class Tank(Reactor):
     def vary(self, key: str, value: float) -> None:
         """Change one number. A gas's feed is taken per first outflow, as the case takes it."""
         super().vary(key, value)
-        if self.case.is_gas:
+        if self.case.is_rigid_gas:
             self.set("feed's flow", self.case.first_flow)
 
     def outlet_temperature(self, unknowns: PETSc.Vec) -> float:
@@ -89,13 +96,18 @@ class Tank(Reactor):
         """Say whether no concentration and no temperature is below zero."""
         return bool(unknowns.array_r.min() > -_BELOW_ZERO)
 
+    def fault(self, time: float, unknowns: PETSc.Vec) -> str | None:
+        """Return a message if a semi-batch has run dry."""
+        if self.case.is_semi_batch and self.unpack(unknowns, scaled=True)[VOLUME] < _DRY:
+            return "The tank has run dry: lower tank.outflow, or end the run sooner."
+        return None
+
     def reading(self, time: float, unknowns: PETSc.Vec) -> Reading:
         """Return the few numbers that are watched at every step."""
         reading = super().reading(time, unknowns)
         if self.target is None:
             return reading
-        state = {name: reading.held[name] / reading.volume for name in self.species}
-        state["T"] = reading.hottest.value
+        state = state_by_name(self.network.mixture, self.state(unknowns))
         distances = [
             abs(state[name] - self._aim[name]) / band for name, band in self._bands.items()
         ]
@@ -116,15 +128,23 @@ class Tank(Reactor):
             row["T_error_max"] = reading.deviation
         row |= {**sources, "flow": value["flow"], "jacket_heat": reading.heat}
         if self.case.is_gas:
-            row["pressure"] = value["pressure"]
+            row["pressure"] = value["p"]
         if "storage" in value:
             row["storage"] = value["storage"]
+        if self.case.is_semi_batch:
+            row["volume"] = reading.volume
+        outlet = {name: each for name, each in value.items() if name.startswith("conversion_")}
+        outlet |= {f"F_{name}_outlet": value[f"F_{name}"] for name in self.case.species}
+        if self.case.is_gas:
+            outlet["p_outlet"] = value["p"]
+        if self.case.has_coolant:
+            outlet["T_jacket_outlet"] = value["T_jacket_outlet"]
         negligible = (1e-9 * sum(map(abs, sources.values())) + 1e-15) / reading.volume
         warnings = self.entropy_warnings(outputs["entropy_reaction"], negligible)
         if value.get(ASSIGNED_DAMPING):
             warnings.append(_ASSIGNED_DAMPING)
         lowest = self.lowest(outputs)
-        return Snapshot(row, {}, {}, reading, lowest, warnings, self.saturated(outputs))
+        return Snapshot(row, outlet, {}, {}, reading, lowest, warnings, self.saturated(outputs))
 
 
 def controlled_tank(case: Case, target: Target | None, law: Law | None) -> Tank:

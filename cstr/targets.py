@@ -5,9 +5,10 @@ from collections.abc import Collection
 from cstr.case import Case
 from cstr.laws.build import build_law
 from cstr.laws.power_shaping import PowerShaping
+from cstr.laws.requirements import is_held_by_outflow
 from cstr.steady_states import all_steady_states, isothermal_tank, round_off
 from cstr.tank import Tank, controlled_tank
-from cstr.vessel import DUTY, FLOW, Vessel
+from cstr.vessel import FLOW, Vessel
 from tubular.case.case import refusal, steady_variant
 from tubular.control.own_law import Law
 from tubular.errors import SolverError
@@ -15,6 +16,7 @@ from tubular.reactors.reactor import Target
 from tubular.solvers.continuation import Branch, Point
 from tubular.solvers.corrector import Path
 from tubular.solvers.steady import Search
+from tubular.solvers.system import STEADY
 from tubular.solvers.transient import Integrator, StallTest
 from tubular.studies.operating_points import Family, Found, SteadyStates
 from tubular.thermo.mixture import gas_pressure
@@ -60,6 +62,8 @@ class TankStates(SteadyStates):
         variant = steady_variant(case, control.target if control else {})
         temperature = control.temperature if control else None
         pressure = control.pressure if control else None
+        if case.is_semi_batch:
+            return _set_point_alone(variant, temperature)
         if case.is_batch and not temperature:
             if case.jacket is None:
                 message = (
@@ -67,7 +71,7 @@ class TankStates(SteadyStates):
                 )
                 raise refusal(case, "control.temperature", message)
             temperature = variant.first_setting
-        if case.is_gas and (temperature or pressure):
+        if (temperature or pressure) and is_held_by_outflow(case):
             return _held_by_outflow(variant, temperature, pressure)
         if temperature:
             return _held_by_heat(variant, temperature)
@@ -75,8 +79,17 @@ class TankStates(SteadyStates):
         return Target(super().target(case).state, inputs)
 
 
+def _set_point_alone(case: Case, temperature: float | None) -> Target:
+    """Return a semi-batch's target, of which only the temperature, in K, counts."""
+    if temperature is None:
+        message = "a semi-batch has no steady state of its own; add this set-point"
+        raise refusal(case, "control.temperature", message)
+    inputs = {FLOW: case.first_flow, Vessel.of(case).heating.key: case.first_setting}
+    return Target(State(case.initial_state().concentrations, temperature), inputs)
+
+
 def _held_by_heat(case: Case, temperature: float) -> Target:
-    """Return a liquid's steady state at a temperature, in K; in a batch, where its start leads.
+    """Return the steady state at a temperature, in K; in a batch, where its start leads.
 
     Raises:
         InputError: If the heating's limits cannot hold it.
@@ -92,8 +105,9 @@ def _held_by_heat(case: Case, temperature: float) -> Target:
         raise SolverError(f"No steady state was found at {temperature:g} K; try another set-point.")
     vessel = Vessel.of(case)
     state = State(tank.state(unknowns).concentrations, temperature)
-    drift = vessel.balances(case.first_feed(), case.first_flow).drift(state)
-    setting = vessel.heating.setting_for(0.0 if case.is_batch else -drift.energy, temperature)
+    setting = vessel.heating.setting_for(0.0, temperature)
+    if not case.is_batch:
+        setting = float(tank.outputs(("holding setting",), STEADY, unknowns)[0, 0])
     table, unit = ("jacket", "K") if case.jacket else ("heater", "W")
     lowest, highest = getattr(case, table).limits or (setting, setting)
     if not lowest <= setting <= highest or (case.jacket and setting <= 0):
@@ -130,7 +144,10 @@ def _held_by_outflow(case: Case, temperature: float | None, pressure: float | No
             for earlier, later in branch.follow(0.05):
                 if error(earlier) * error(later) <= 0:
                     point = branch.locate(earlier, later, error)
-                    inputs = {FLOW: path.value(point.parameter), DUTY: 0.0}
+                    inputs = {
+                        FLOW: path.value(point.parameter),
+                        Vessel.of(case).heating.key: case.first_setting,
+                    }
                     return Target(tank.state(point.unknowns), inputs)
     raise refusal(
         case,

@@ -56,7 +56,8 @@ def steady(
     with session("steady", case, output, report and _draw, petsc_options, None) as recorder:
         states = steady_study(TankStates(recorder), case)
         temperatures = [state["T_outlet"] for state in states]
-        recorder.tabulate("heat_curves", heat_curves(case, temperatures))
+        if not case.mixture.isothermal:
+            recorder.tabulate("heat_curves", heat_curves(case, temperatures))
     return recorder.result(case)
 
 

@@ -1,13 +1,16 @@
 """A stirred tank as one point of the shared balances, with two inputs: its flow and its heating."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cstr.case import Case
+from cstr.schema import TankJacketTable
 from tubular.control.loop import Limits
-from tubular.model.balances import Balances, Heating
+from tubular.model.balances import Balances, Bed, Expansion, Heating
 from tubular.model.chemistry import build_network
 from tubular.model.parameters import JACKET
+from tubular.model.plant import bed_of
+from tubular.model.streams import effectiveness
 from tubular.thermo import Mixture, Network
 from tubular.thermo.elementary import Field
 from tubular.thermo.state import Densities, State
@@ -18,11 +21,14 @@ DUTY = "heater.duty"
 
 @dataclass(frozen=True)
 class Vessel:
-    """A tank of fixed volume, in m^3.
+    """A tank, with its volume in m^3.
 
     Attributes:
-        feed_flow: In a gas, the flow that the feed's concentrations refer to, in m^3/s. A
-            liquid's feed follows its outflow.
+        heating: With a coolant, what its inlet temperature gives once the jacket has settled.
+        feed_flow: In a gas of fixed volume, the flow that the feed's concentrations refer to, in
+            m^3/s. Any other feed follows the flow.
+        outflow: In a semi-batch, the flow that leaves, in m^3/s.
+        feed_density: In a gas at a given pressure, the feed's density over the reference's.
     """
 
     network: Network
@@ -30,18 +36,32 @@ class Vessel:
     heating: Heating
     feed_flow: Field | None
     flow_limits: Limits
+    bed: Bed = Bed()  # noqa: RUF009  It is a tuple.
+    outflow: Field | None = None
+    expansion: Expansion | None = None
+    feed_density: Field = 1.0
 
     @classmethod
-    def of(cls, case: Case, network: Network | None = None, feed_flow: Field = None) -> "Vessel":
-        """Return the vessel of a case. One in symbols brings its network and its feed's flow."""
-        volume = case.tank.volume
+    def of(
+        cls,
+        case: Case,
+        network: Network | None = None,
+        feed_flow: Field = None,
+        volume: Field = None,
+    ) -> "Vessel":
+        """Return the vessel of a case. One in symbols brings the other arguments."""
+        network = network or build_network(case)
+        if volume is None:
+            volume = case.tank.volume
+        elif case.tank.catalyst_mass is not None:
+            network = replace(network, catalyst_density=case.tank.catalyst_mass / volume)
         heating = Heating(DUTY, heated_volume=volume)
         if case.jacket:
-            heating = Heating(JACKET, case.jacket.conductance / volume)
-        if case.is_gas and feed_flow is None:
+            heating = Heating(JACKET, _settled_conductance(case.jacket) / volume)
+        if case.is_rigid_gas and feed_flow is None:
             feed_flow = case.first_flow
         limits = Limits(*case.tank.flow_limits or (0.0,))
-        return cls(network or build_network(case), volume, heating, feed_flow, limits)
+        return cls(network, volume, heating, feed_flow, limits, bed_of(case), case.tank.outflow)
 
     @property
     def mixture(self) -> Mixture:
@@ -57,12 +77,30 @@ class Vessel:
         return self.heating.setting_for(heat / self.volume, temperature)
 
     def balances(self, feed: State, flow: Field, rate_factor: Field = 1.0) -> Balances:
-        """Return the balances at an outflow, in m^3/s."""
-        inflow = (flow if self.feed_flow is None else self.feed_flow) / self.volume
-        outflow = flow / self.volume
-        return Balances(self.network, feed, inflow, outflow, self.heating, rate_factor=rate_factor)
+        """Return the balances at a flow, in m^3/s."""
+        flow = flow * self.feed_density
+        return Balances(
+            self.network,
+            feed,
+            inflow=(flow if self.feed_flow is None else self.feed_flow) / self.volume,
+            outflow=(flow if self.outflow is None else self.outflow) / self.volume,
+            heating=self.heating,
+            rate_factor=rate_factor,
+            bed=self.bed,
+            expansion=self.expansion,
+        )
 
     def direction(self, amounts: Sequence[Field], energy: Field) -> Densities:
         """Return the change of c_i and Cp T for one of amounts, in mol, and energy, in J."""
-        thermal = energy - self.mixture.energy(amounts, 0.0)
+        thermal = energy - self.mixture.chemical_energy(amounts)
         return Densities([each / self.volume for each in amounts], thermal / self.volume)
+
+
+def _settled_conductance(jacket: TankJacketTable) -> Field:
+    """Return the heat per kelvin, in W/K, between the tank and the coolant's inlet."""
+    if jacket.capacity_rate is None:
+        return jacket.conductance
+    transfer_units = jacket.conductance / jacket.capacity_rate
+    if jacket.direction:
+        return jacket.conductance * effectiveness(transfer_units)
+    return jacket.conductance / (1 + transfer_units)

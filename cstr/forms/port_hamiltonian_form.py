@@ -5,6 +5,7 @@ The state is x = (n, S), and the Hamiltonian is the enthalpy, whose gradient is 
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from cstr.vessel import Vessel
 from tubular.arrays import Floats
 from tubular.case.case import BaseCase
 from tubular.model.chemistry import build_mixture
-from tubular.model.plant import Coordinates, species_names, typical_densities
+from tubular.model.coordinates import Coordinates, species_names, typical_densities
 from tubular.model.symbolic import Model
 from tubular.thermo import GAS_CONSTANT, Mixture, mixing_entropy_production
 from tubular.thermo.elementary import Field, dot, exp
@@ -51,16 +52,20 @@ def entropy_field(
 class EntropyCoordinates(Coordinates):
     """The concentrations and the entropy per volume, as the unknowns."""
 
+    thermal: ClassVar[str] = ENTROPY
+
     def declare(self, model: Model, case: BaseCase) -> dict[str, Field]:
         """Add the unknowns. The entropy's is 1 at the feed, and changes as ln T does."""
         mixture, feed = build_mixture(case), case.first_feed()
         scales = typical_densities(case)
         species = {name: model.field(name, scales[name]) for name in species_names(mixture)}
-        capacity = mixture.heat_capacity(feed.concentrations)
+        capacity = mixture.heat_capacity(*feed)
         offset = float(mixture.entropy(*feed)) - capacity
         return {**species, ENTROPY: model.field(ENTROPY, capacity, offset)}
 
-    def unknowns(self, mixture: Mixture, state: State) -> dict[str, Field]:
+    def unknowns(
+        self, mixture: Mixture, state: State, extras: Mapping[str, Field]
+    ) -> dict[str, Field]:
         """Return the unknowns of a state."""
         species = dict(zip(species_names(mixture), state.concentrations, strict=True))
         return {**species, ENTROPY: mixture.entropy(*state)}
@@ -69,7 +74,9 @@ class EntropyCoordinates(Coordinates):
         """Return the state, with T = Tref exp((s - s(Tref))/Cp)."""
         concentrations = [unknowns[name] for name in species_names(mixture)]
         surplus = unknowns[ENTROPY] - mixture.entropy(concentrations, mixture.reference_temperature)
-        warming = exp(surplus / mixture.heat_capacity(concentrations))
+        warming = exp(
+            surplus / mixture.heat_capacity(concentrations, mixture.reference_temperature)
+        )
         return State(concentrations, mixture.reference_temperature * warming)
 
 

@@ -6,7 +6,6 @@ from cstr.laws.situation import Situation
 from cstr.vessel import FLOW
 from tubular.control.laws import split_law
 from tubular.control.loop import Action
-from tubular.thermo import mixing_potentials
 from tubular.thermo.elementary import dot
 
 
@@ -35,7 +34,7 @@ class OpenPassivity:
     def act(self, now: Situation) -> Action:
         """Return the inputs, with D = D* - flow_gain m . (n_feed - n)."""
         vessel, held = now.vessel, now.state.concentrations
-        potentials = mixing_potentials(held, now.target.concentrations)
+        potentials = vessel.mixture.mixing_potentials(held, now.target.concentrations)
         output = vessel.volume * (dot(potentials, now.feed.concentrations) - dot(potentials, held))
         damping = 0.0 if self.flow_gain is None else vessel.volume * self.flow_gain * output
         flow = vessel.flow_limits.clip(now.target_inputs[FLOW] - damping)

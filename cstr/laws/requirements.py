@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tubular.case.messages import Problem
-from tubular.model.chemistry import build_network
+from tubular.model.chemistry import build_mixture, build_network
 from tubular.thermo import Network
 from tubular.thermo.elementary import dot
 from tubular.thermo.second_law import second_law_breaches
@@ -34,28 +34,56 @@ def law_problems(case: Any) -> Iterator[Problem]:
         yield Problem("control.law", f'the law "{control.law}" {reason}')
 
 
+def structure_obstacle(case: Any) -> str | None:
+    """Return why a tank is not of the kind that the two structures and their laws are made for."""
+    obstacles = {
+        "needs an energy balance, which mixture.isothermal leaves out": case.mixture.isothermal,
+        "needs every species listed with its heat capacity": case.is_dilute,
+        "needs constant heat capacities": not build_mixture(case).has_constant_heat_capacities,
+        "needs a fixed volume": case.is_semi_batch,
+        "needs a tank with no [bed]": case.bed,
+        "needs a gas at a fixed volume, with no feed.pressure": case.is_isobaric,
+        "needs a jacket that holds no heat": case.jacket and case.jacket.heat_capacity,
+        "needs rates that are power laws": any(each.rate for each in case.reactions),
+    }
+    return next((text for text, applies in obstacles.items() if applies), None)
+
+
 def second_law_obstacle(case: Any, network: Network) -> str | None:
     """Return why a case's reactions have no force that their rates follow, if they have none."""
+    if obstacle := structure_obstacle(case):
+        return obstacle
     for table, reaction in zip(case.reactions, network.reactions, strict=True):
         if reaction.reverse is None:
             return f'needs reversible reactions, but "{table.equation}" is not; write it with "<=>"'
         species = (network.mixture.species[index] for index in reaction.participants)
-        if lacking := [each.name for each in species if each.entropy is None]:
+        lacking = [each.name for each in species if each.entropy is None]
+        if lacking and not reaction.equilibrium:
             return f"needs the entropy of {', '.join(lacking)}; add it"
         if breaches := second_law_breaches(network, reaction, case.first_feed().concentrations):
             return f'needs the second law, which "{table.equation}" breaks: {"; ".join(breaches)}'
     return None if case.reactions else "needs a reaction; add one"
 
 
+def is_held_by_outflow(case: Any) -> bool:
+    """Say whether it is the outflow, and not the heat, that holds a set-point."""
+    control = case.control
+    by_choice = control.pressure or control.law == "entropy-cascade"
+    return bool(case.is_rigid_gas and (by_choice or not _has_heating(case)))
+
+
+def _has_heating(case: Any) -> bool:
+    return bool(case.heater or (case.jacket and case.jacket.conductance))
+
+
 def _set_point(case: Any) -> Iterator[Problem]:
     control = case.control
-    if control.pressure and (control.temperature or not case.is_gas):
-        yield Problem("control.pressure", "only a gas has this set-point, and then no temperature")
-    movable = (
-        not case.is_batch
-        if case.is_gas
-        else case.heater or (case.jacket and case.jacket.conductance)
-    )
+    if control.pressure and (control.temperature or not case.is_rigid_gas):
+        yield Problem(
+            "control.pressure",
+            "only a gas at a fixed volume has this set-point, and then no temperature",
+        )
+    movable = not case.is_batch if is_held_by_outflow(case) else _has_heating(case)
     if (control.temperature or control.pressure) and not movable:
         key = "control.temperature" if control.temperature else "control.pressure"
         yield Problem(
@@ -67,11 +95,15 @@ def _misfit(case: Any) -> str | None:
     law, control = case.control.law, case.control
     if control.is_custom:
         return None if case.inputs else "has nothing to move; add a [jacket], a [heater] or a flow"
-    if (law == "entropy-cascade") != case.is_gas:
-        return f'is not for an {case.mixture.model}; a gas takes "entropy-cascade" alone'
+    if law in control.own_laws and (law == "entropy-cascade") != case.is_gas:
+        return (
+            f'is not for an {case.mixture.model}; of the tank\'s own, a gas takes "entropy-cascade"'
+        )
+    if case.is_semi_batch and law not in ("proportional", "pi", "thermal-availability"):
+        return 'needs a steady composition, which a semi-batch lacks; use "thermal-availability"'
     if case.is_batch and law in ("power-shaping", "entropy-cascade", "reaction-force"):
         return "needs a flow; give tank.flow above 0"
-    if case.is_gas:
+    if law == "entropy-cascade":
         needs = control.override and not case.tank.flow_limits
         return "opens the outflow fully in its override; add tank.flow_limits" if needs else None
     jacket = case.jacket and case.jacket.conductance

@@ -33,13 +33,13 @@ class Situation:
     model: Model
 
     def drift(self, flow: Field) -> Densities:
-        """Return dc_i/dt and d(Cp T)/dt as they would be at a flow, with no heating."""
-        return self.vessel.balances(self.feed, flow).drift(self.state)
+        """Return what accumulates of each species and of Cp T at a flow, with no heating."""
+        return self.point(flow).drift
 
     def point(self, flow: Field) -> Point:
         """Return what the laws that the tube shares need to know, at a flow."""
-        vessel = self.vessel
-        return Point(vessel.network, vessel.heating, self.state, self.target, self.drift(flow))
+        balances = self.vessel.balances(self.feed, flow)
+        return Point(balances, self.state, self.target, balances.drift(self.state))
 
     def heating(self, heat: Field) -> dict[str, Field]:
         """Return the command that would give a heat, in W."""
@@ -53,7 +53,7 @@ class Situation:
     def availability(self, *, thermal: bool = False) -> Field:
         """Return the availability, or its thermal part, in J/K."""
         point = self.point(self.flow)
-        return self.vessel.volume * (point.thermal_availability if thermal else point.availability)
+        return self.vessel.volume * (point.thermal if thermal else point.whole)
 
 
 class TankLaw(Protocol):

@@ -1,7 +1,7 @@
 """A whole case: read from a file, changed, and written again."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
@@ -28,6 +28,9 @@ from tubular.paths import Folder
 from tubular.thermo.mixture import gas_concentration, gas_pressure
 from tubular.thermo.state import State
 
+Answer = TypeVar("Answer")
+
+_MOST_IN_A_SMALL_NETWORK = 20
 _NOT_STEADY: tuple[Key, ...] = (("initial",), ("control",), ("time",), ("title",))
 
 
@@ -44,7 +47,7 @@ class BaseCase(CaseTables):
 
     _source: Source = PrivateAttr()
     _origins: dict[tuple[Key, Series], Origin] = PrivateAttr(default_factory=dict)
-    _stream: Stream | None = PrivateAttr(default=None)
+    _remembered: dict[object, Any] = PrivateAttr(default_factory=dict)
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> Self:
@@ -76,15 +79,29 @@ class BaseCase(CaseTables):
         return self.is_gas
 
     @property
+    def counts_its_charge(self) -> bool:
+        """Whether a conversion is of what it held at the start too, and not only of its feed."""
+        return False
+
+    @property
+    def is_large_network(self) -> bool:
+        """Whether it has so many reactions that their size decides how it is best solved."""
+        return len(self.reactions) > _MOST_IN_A_SMALL_NETWORK
+
+    @property
     def given_flow(self) -> Signal | None:
         """The feed's flow, in m^3/s, unless it follows from the feed's own table."""
         return None
 
     def feed_signals(self) -> Stream:
         """Return the feed's concentrations, temperature and flow. A batch's is its start."""
-        if self._stream is None:
-            self._stream = self._feed_signals()
-        return self._stream
+        return self.remembered(type(self)._feed_signals)
+
+    def remembered(self, function: Callable[[Self], Answer]) -> Answer:
+        """Return a function of the chemistry, the feed and the start, worked out only once."""
+        if function not in self._remembered:
+            self._remembered[function] = function(self)
+        return self._remembered[function]
 
     def first_feed(self) -> State:
         """Return the feed before any change in time. A batch's is its initial state."""

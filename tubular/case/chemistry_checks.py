@@ -75,7 +75,9 @@ def _hess(case: CaseTables) -> Iterator[Problem]:
         return
     matrix = coefficients(case)
     of_species = matrix @ [species.enthalpy for species in case.species.values()]
-    given = {at: each.enthalpy for at, each in enumerate(case.reactions) if each.enthalpy is not None}
+    given = {
+        at: each.enthalpy for at, each in enumerate(case.reactions) if each.enthalpy is not None
+    }
     rows = [*np.flatnonzero(of_species), *given]
     heats = np.array([*of_species[of_species != 0], *given.values()])
     basis = independent(matrix[rows])

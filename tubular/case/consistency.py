@@ -14,7 +14,17 @@ MOST_OUTPUTS = 1_000_000
 
 def inconsistencies(case: CaseTables) -> list[Problem]:
     """Return everything that makes any reactor's case impossible to simulate."""
-    checks = (chemistry_problems, _contents, _start, _jacket, _coolant, _control, _sampling, _signals, _time)
+    checks = (
+        chemistry_problems,
+        _contents,
+        _start,
+        _jacket,
+        _coolant,
+        _control,
+        _sampling,
+        _signals,
+        _time,
+    )
     return [problem for check in checks for problem in check(case)]
 
 

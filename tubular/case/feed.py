@@ -53,7 +53,9 @@ def combined(signals: Sequence[Signal], formula: Callable[..., list[float]]) -> 
     if not times:
         return list(formula(*signals))
     series = [each for each in signals if isinstance(each, Series)]
-    steps = {a for each in series for a, b in zip(each.times, each.times[1:], strict=False) if a == b}
+    steps = {
+        a for each in series for a, b in zip(each.times, each.times[1:], strict=False) if a == b
+    }
     moments = sorted([*times, *(math.nextafter(time, -math.inf) for time in steps)])
     rows = [
         formula(*(each.at(time) if isinstance(each, Series) else each for each in signals))

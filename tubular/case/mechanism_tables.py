@@ -7,7 +7,13 @@ from tubular.thermo.mixture import GAS_CONSTANT, STANDARD_PRESSURE
 
 PER_KILOMOLE = 1e-3
 THERMODYNAMICS = ("constant-cp", "NASA7", "NASA9", "Shomate")
-RATES = ("Arrhenius", "falloff", "chemically-activated", "pressure-dependent-Arrhenius", "Chebyshev")
+RATES = (
+    "Arrhenius",
+    "falloff",
+    "chemically-activated",
+    "pressure-dependent-Arrhenius",
+    "Chebyshev",
+)
 
 # Cantera's R has more digits, which show in exp(-E/(R T)).
 _ENERGY = GAS_CONSTANT / 8314.46261815324

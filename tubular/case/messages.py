@@ -64,7 +64,9 @@ class Source:
     def point_at(self, position: Position, message: str) -> str:
         """Return the message with the file's line beneath it, and a caret."""
         line = [*self.text.split("\n"), ""][position.line - 1]
-        return f"{self.path}:{position.line}: {message}\n{Quote(line, position.column - 1).marked()}"
+        return (
+            f"{self.path}:{position.line}: {message}\n{Quote(line, position.column - 1).marked()}"
+        )
 
     def _describe(self, problem: Problem) -> str:
         key, dotted = problem.key, ".".join(problem.key)

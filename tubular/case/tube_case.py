@@ -162,7 +162,9 @@ def _bed(case: Case) -> Iterator[Problem]:
     needed: dict[str, object] = {"mixture.viscosity": case.mixture.viscosity}
     needed["bed.voidage, below 1"] = case.bed.voidage < 1
     if case.is_gas:
-        needed |= {f"species.{name}.molar_mass": each.molar_mass for name, each in case.species.items()}
+        needed |= {
+            f"species.{name}.molar_mass": each.molar_mass for name, each in case.species.items()
+        }
     else:
         needed |= {"mixture.density": case.mixture.density, "feed.pressure": case.feed.pressure}
     if lacking := [key for key, value in needed.items() if not value]:

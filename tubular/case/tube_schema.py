@@ -39,6 +39,11 @@ class TubeTable(Table):
     radial_conductivity: Conductivity | None = None
 
     @property
+    def residence_time(self) -> float | None:
+        """L/v, in s, where `velocity` is one number. The case's own property serves any tube."""
+        return self.length / self.velocity if isinstance(self.velocity, float) else None
+
+    @property
     def wall_radius(self) -> float | None:
         """The radius, in m, however it is given."""
         return self.radius if self.diameter is None else self.diameter / 2

@@ -15,12 +15,26 @@ from tubular.thermo.elementary import Field, exp, minimum, where
 _TYPICAL_INTEGRAL = 300.0
 
 
+class Circuits(NamedTuple):
+    """What a controller knows of a coolant.
+
+    Attributes:
+        target: Its temperature at the nodes in the target state, in K.
+        effectiveness: For each zone, how much its mean temperature follows its inlet's. For the
+            rest it follows the fluid's.
+    """
+
+    target: Field
+    effectiveness: Field
+
+
 class Zone(NamedTuple):
     """Where a controller acts: the points, the setting that holds the target, and its integral."""
 
     points: Points
     target_setting: Field
     integral: Field
+    circuits: Circuits | None = None
 
 
 class Controller(Protocol):
@@ -61,15 +75,21 @@ class AvailabilityController:
 
         That is the mean demand, weighted by the error 1/T_d - 1/T. Where the zone's errors
         cancel, the jacket has no hold on its availability, and the softening leaves the plain mean.
+        A coolant's inlet is moved from the target's by what makes that its mean temperature.
         """
         temperature = point.state.temperature
         heat = AVAILABILITY_LAWS[self.law](point, self.gain, self.softening)
         demand = point.heating.setting_for(heat, temperature)
+        if zone.circuits:
+            demand -= zone.circuits.target
         if self.typical_temperature is not None:
             error = (1 / point.target.temperature - 1 / temperature) * self.typical_temperature**2
             demand, error, product = zone.points.means(demand, error, error * demand)
             square = error**2 + self.softening**2
             demand += (product - error * demand) * error / where(square > 0, square, 1.0)
+        if zone.circuits:
+            [warmer] = zone.points.means(temperature - point.target.temperature)
+            demand = zone.target_setting + warmer + (demand - warmer) / zone.circuits.effectiveness
         return Action({point.heating.key: demand})
 
 

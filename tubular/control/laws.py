@@ -1,10 +1,12 @@
 """The availability laws. Each returns the heat q, in W/m^3, that it asks of the jacket."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from tubular.model.availability import Availability
 from tubular.model.balances import Heating
-from tubular.thermo import Network, mixing_availability, mixing_potentials, thermal_availability
+from tubular.thermo import thermal_availability
 from tubular.thermo.elementary import Field, absolute, dot, maximum, where
 from tubular.thermo.state import Densities, State
 
@@ -12,51 +14,84 @@ _SERIES_RANGE = 1e-4
 
 
 @dataclass(frozen=True)
-class Point:
+class Point(Availability):
     """What a law knows at a point, by the controller's model.
 
     Attributes:
-        drift: dc_i/dt and d(Cp T)/dt as they would be with no jacket.
+        drift: What accumulates of each species and of Cp T, with no jacket.
     """
 
-    network: Network
-    heating: Heating
-    state: State
-    target: State
     drift: Densities
 
     @property
+    def heating(self) -> Heating:
+        """What the law's heat comes from."""
+        return self.balances.heating
+
+    @functools.cached_property
     def heat_capacity(self) -> Field:
-        """Cp, in J/(m^3 K)."""
-        return self.network.mixture.heat_capacity(self.state.concentrations)
+        """Cp, with a bed's solid, in J/(m^3 K)."""
+        return self.balances.heat_capacity(self.state)
 
-    @property
-    def capacity_drift(self) -> Field:
-        """dCp/dt, in W/(m^3 K)."""
-        return self.network.mixture.heat_capacity(self.drift.species)
-
-    @property
-    def thermal_availability(self) -> Field:
-        """The thermal part a_T, in J/(m^3 K)."""
-        temperatures = self.state.temperature, self.target.temperature
-        return thermal_availability(self.heat_capacity, *temperatures)
-
-    @property
-    def availability(self) -> Field:
-        """A liquid's whole availability, in J/(m^3 K)."""
-        mixing = mixing_availability(self.state.concentrations, self.target.concentrations)
-        return self.thermal_availability + mixing
-
-    @property
+    @functools.cached_property
     def heating_drift(self) -> Field:
         """The value e that Cp dT/dt would have with no jacket, in W/m^3."""
-        return self.drift.energy - self.state.temperature * self.capacity_drift
+        return self.balances.warming(self.drift, self.state)
+
+    @functools.cached_property
+    def holdup_drift(self) -> Sequence[Field]:
+        """The rates d_i of what a volume holds, at a fixed temperature, in mol/(m^3 s).
+
+        A gas makes room for the moles that accumulate.
+        """
+        if self.balances.expansion is None:
+            return self.drift.species
+        growth = sum(self.drift.species) / sum(self.state.concentrations)
+        pairs = zip(self.drift.species, self.state.concentrations, strict=True)
+        return [self.compression * (gained - growth * held) for gained, held in pairs]
+
+    @property
+    def expansivity(self) -> Field:
+        """Beta: the share of its fluid that a volume loses as it warms, in 1/K."""
+        return 1 / self.state.temperature if self.balances.expansion else 0.0
+
+    @property
+    def concentration_drift(self) -> list[Field]:
+        """dc_i/dt with no jacket, in mol/(m^3 s)."""
+        thinning = self.expansivity * self.heating_drift / self.heat_capacity
+        room = self.balances.bed.voidage * self.compression
+        pairs = zip(self.holdup_drift, self.state.concentrations, strict=True)
+        if self.balances.expansion is None:
+            return [rate / room for rate, _ in pairs]
+        return [rate / room - thinning * held for rate, held in pairs]
+
+    @functools.cached_property
+    def thermal_factor(self) -> Field:
+        """G = T (u - ln(1 + u))/u with u = T/T_d - 1, in K."""
+        temperature = self.state.temperature
+        target = self.target.temperature
+        excess = (temperature - target) / target
+        near = absolute(excess) < _SERIES_RANGE
+        series = excess / 2 - excess**2 / 3 + excess**3 / 4
+        quotient = thermal_availability(1.0, temperature, target) / where(near, 1.0, excess)
+        return temperature * where(near, series, quotient)
+
+    @functools.cached_property
+    def effectiveness(self) -> Field:
+        """The rise of a_T with a joule of heat, over 1/T_d - 1/T. Only a gas's is not 1."""
+        if self.balances.expansion is None:
+            return 1.0
+        warmed = State(self.concentrations, self.state.temperature)
+        lost = self.expansivity * self.thermal_factor * self.fluid_capacity
+        return (self.balances.heat_capacity(warmed) - lost) / self.heat_capacity
 
 
 def thermal_law(point: Point, gain: Field, softening: Field) -> Field:
-    """Return q_T = -e - G (K Cp + dCp/dt), under which the thermal availability decays at K."""
-    decay = gain * point.heat_capacity + point.capacity_drift
-    return -point.heating_drift - _thermal_factor(point) * decay
+    """Return q_T = -e - G (K Cp + dCp/dt), under which the thermal availability decays at K.
+
+    Where Cp varies with T, it is the mean that a_T has.
+    """
+    return _thermal_warming(point, gain) - point.heating_drift
 
 
 def availability_law(point: Point, gain: Field, softening: Field) -> Field:
@@ -79,12 +114,16 @@ def split_law(point: Point, gain: Field, softening: Field) -> Field:
     """
     concentrations, temperature = point.state
     target = point.target.temperature
-    potentials = mixing_potentials(concentrations, point.target.concentrations)
     middle = (temperature + target) / 2
     half = maximum(absolute(temperature - target), 1e-3) / 2
-    warm = dot(potentials, point.network.production(concentrations, middle + half))
-    cool = dot(potentials, point.network.production(concentrations, middle - half))
-    return thermal_law(point, gain, softening) - temperature * target * (warm - cool) / (2 * half)
+
+    def mixing_rate(at: Field) -> Field:
+        thinning = temperature / at if point.balances.expansion else 1.0
+        state = State([thinning * each for each in concentrations], at)
+        return point.compression * dot(point.potentials, point.balances.production(state))
+
+    slope = (mixing_rate(middle + half) - mixing_rate(middle - half)) / (2 * half)
+    return thermal_law(point, gain, softening) - temperature * target * slope / point.effectiveness
 
 
 AVAILABILITY_LAWS: dict[str, Callable[[Point, Field, Field], Field]] = {
@@ -95,27 +134,32 @@ AVAILABILITY_LAWS: dict[str, Callable[[Point, Field, Field], Field]] = {
 }
 
 
-def _thermal_factor(point: Point) -> Field:
-    """Return G = T (u - ln(1 + u))/u with u = T/T_d - 1, in K."""
-    temperature = point.state.temperature
-    target = point.target.temperature
-    excess = (temperature - target) / target
-    near = absolute(excess) < _SERIES_RANGE
-    series = excess / 2 - excess**2 / 3 + excess**3 / 4
-    quotient = thermal_availability(1.0, temperature, target) / where(near, 1.0, excess)
-    return temperature * where(near, series, quotient)
+def _thermal_warming(point: Point, gain: Field) -> Field:
+    """Return the Cp dT/dt, in W/m^3, under which a_T decays at K."""
+    temperatures = point.state.temperature, point.target.temperature
+    capacity_drift = dot(
+        point.holdup_drift, point.balances.mixture.mean_heat_capacities(*temperatures)
+    )
+    decay = gain * point.mean_capacity + capacity_drift
+    return -point.thermal_factor * decay / point.effectiveness
 
 
 def _mixing_shortfall(point: Point, gain: Field) -> Field:
     """Return phi = K a_mix + da_mix/dt, in W/(m^3 K): positive where a_mix decays too slowly."""
-    compositions = point.state.concentrations, point.target.concentrations
-    drift = dot(mixing_potentials(*compositions), point.drift.species)
-    return gain * mixing_availability(*compositions) + drift
+    if point.balances.expansion:
+        gain = gain - point.expansivity * _thermal_warming(point, gain) / point.heat_capacity
+    return gain * point.mixing + dot(point.potentials, point.holdup_drift)
 
 
 def _mixing_factor(point: Point, softening: Field) -> Field:
-    """Return B = T T_d (T - T_d)/((T - T_d)^2 + softening^2), in K; zero at T = T_d."""
+    """Return B = T T_d (T - T_d)/((T - T_d)^2 + softening^2), in K; zero at T = T_d.
+
+    In a gas, T - T_d stands for T T_d times the whole availability's rise with a joule of heat.
+    """
     error = point.state.temperature - point.target.temperature
-    square = error**2 + softening**2
     product = point.state.temperature * point.target.temperature
+    if point.balances.expansion:
+        lost = point.expansivity * point.mixing / point.heat_capacity
+        error = point.effectiveness * error - product * lost
+    square = error**2 + softening**2
     return product * error / where(square > 0, square, 1.0)

@@ -106,7 +106,7 @@ def close_loop(
             inputs[key] - actuator.limits.lowest, actuator.limits.highest - inputs[key]
         )
         zones.output(f"at {actuator.limits_key}", where(margin > 0, 0.0, 1.0))
-        model.drive(key, zones.spread(inputs[key]))
+        model.drive(key, inputs[key])
 
     shortfall = undelivered if action.shortfall is None else action.shortfall
     if integral_scale and interval is None:

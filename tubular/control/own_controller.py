@@ -13,8 +13,8 @@ from tubular.control.laws import Point
 from tubular.control.loop import Action
 from tubular.control.own_law import Law, Observation, ask
 from tubular.errors import InputError
+from tubular.model.coordinates import species_names, state_by_name
 from tubular.model.parameters import JACKET
-from tubular.model.plant import species_names, state_by_name
 from tubular.model.symbolic import Link
 from tubular.parallel import together
 from tubular.thermo.elementary import Field
@@ -40,8 +40,8 @@ class OwnController:
 
     def act(self, point: Point, zone: Zone) -> Action:
         """Ask for what the law answers."""
-        mixture, model = point.network.mixture, zone.points.model
-        drifts = zip(species_names(mixture), point.drift.species, strict=True)
+        mixture, model = point.balances.mixture, zone.points.model
+        drifts = zip(species_names(mixture), point.concentration_drift, strict=True)
         arguments = {
             **state_by_name(mixture, point.state),
             **state_by_name(mixture, point.target, "target_"),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import ufl
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -15,7 +16,7 @@ from tubular.kernels.space import Graph, Halo
 from tubular.meshing.grading import Grading
 from tubular.meshing.mesh import Boundary
 from tubular.model.tube import Scheme
-from tubular.parallel import largest
+from tubular.parallel import combine, largest
 
 
 class Discretisation:
@@ -62,7 +63,7 @@ class Discretisation:
         directions = sum(name.startswith("gradient") for name in self.graph.weights)
         self.scheme = Scheme(directions, is_bounded=self.plan.stabilisation == "upwind")
         self.values = {
-            **self._edge_weights(),
+            **self._edge_weights(keeps_damping=case.has_coolant),
             "volume": self.volumes,
             "position": self.positions,
             "inflow": self.flow.inflow / self.volumes,
@@ -70,7 +71,10 @@ class Discretisation:
             "wall": self.wall_areas / self.volumes,
             "mesh's length": np.array([case.tube.length]),
             "mesh's radius": np.array([case.tube.wall_radius or 1.0]),
+            "mesh's inlet": combine(comm, [self.flow.inflow.sum()]),
         }
+        if case.is_gas:
+            self.values["speed"] = self._speeds()
 
     def basis(self, points: Floats) -> Floats:
         """Return the value of each of a cell's basis functions at points of the reference cell."""
@@ -82,17 +86,28 @@ class Discretisation:
         """Return a field at this rank's nodes, followed by its values at the ghost nodes."""
         return Halo(self.graph, 1).load(values)[:, 0].copy()
 
-    def _edge_weights(self) -> dict[str, Floats]:
+    def _edge_weights(self, *, keeps_damping: bool) -> dict[str, Floats]:
         """Fold the stabilisation into the convection, and divide all weights by the volumes."""
         weights = self.graph.weights
-        weights["convection"] += weights.pop("jump", 0.0)
+        damping = weights.pop("jump", 0.0)
         if self.scheme.is_bounded:
             # The least symmetric diffusion that leaves no negative weight, and so no new extremes.
             lowest = np.minimum(weights["convection"], weights.pop("reverse"))
-            weights["convection"] -= np.minimum(lowest, 0.0)
+            damping = -np.minimum(lowest, 0.0)
+        weights["convection"] += damping
+        if keeps_damping:
+            weights["damping"] = damping
         for values in weights.values():
             values /= self.volumes[self.graph.owners]
         return weights
+
+    def _speeds(self) -> Floats:
+        """Return the flow's speed at each node, over its mean in the inlet."""
+        if self.shape.dimension == 1:
+            return np.ones(self.graph.count)
+        forms, velocity = self.forms, self.flow.velocity
+        speed = ufl.sqrt(ufl.dot(velocity, velocity))
+        return forms.vector(forms.over_volume(speed * forms.test)) / self.volumes
 
     def _operators(self) -> Iterator[tuple[str, PETSc.Mat]]:
         forms, velocity, direction = self.forms, self.flow.velocity, self.flow.direction

@@ -54,7 +54,10 @@ class Line(Discretisation):
             jumps = np.hstack([slopes[1] / sizes[:-1], -slopes[0] / sizes[1:]])
             penalties = jump_penalty(self.plan.degree) * (sizes[:-1] ** 2 + sizes[1:] ** 2) / 2
             products = (penalties * jumps)[:, :, None] * jumps[:, None]
-            sums["convection"] -= self._summed(self._in_pairs, products)
+            damping = -self._summed(self._in_pairs, products)
+            sums["convection"] += damping
+            if "damping" in self.values:
+                sums["damping"] = damping
         for name, values in sums.items():
             self.values[name][:] = values / lengths[graph.owners]
         self.positions[self._rows] = edges[:-1, None] + np.diff(edges)[:, None] * self._points

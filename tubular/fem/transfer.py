@@ -10,7 +10,6 @@ from tubular.fem.domain import computational
 from tubular.fem.line import Line
 from tubular.fem.location import Locator, boxes, cell_nodes
 from tubular.kernels.space import Halo
-from tubular.thermo.state import State
 
 _CHUNK = 20_000
 
@@ -45,9 +44,3 @@ def transfer(fields: Sequence[Floats], source: Discretisation, to: Discretisatio
             basis = source.basis(found.references)[:, None]
             carried[start : start + _CHUNK] = (basis @ cells[found.cells, :, dimension:])[:, 0]
     return list(carried.T)
-
-
-def transfer_state(state: State, source: Discretisation, to: Discretisation) -> State:
-    """Return a state at the nodes of `to`."""
-    *concentrations, temperature = transfer([*state.concentrations, state.temperature], source, to)
-    return State(concentrations, temperature)

@@ -1,6 +1,8 @@
 """Compiles C source into a shared library, once, and keeps it in the user's cache."""
 
 import ctypes
+import math
+import re
 import subprocess
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,8 +22,8 @@ from tubular.interrupts import interruptible
 from tubular.parallel import on_root, together
 
 _FLAGS = ["-fPIC", "-shared", "-fvisibility=hidden", "-fno-math-errno", "-fno-trapping-math"]
-# Characters of source. Optimising a network of 50 species, with 3 million, takes minutes.
-_LONGEST_OPTIMISED = 1_000_000
+# By the characters of source. The time that optimising takes grows faster than their number.
+_OPTIMISATIONS = {150_000: "-O2", 600_000: "-Og", math.inf: "-O0"}
 
 
 def load_library(key: object, source: Callable[[], str], comm: MPI.Comm) -> ctypes.CDLL:
@@ -48,7 +50,9 @@ def _provide(key: object, write_source: Callable[[], str]) -> tuple[Path, bytes]
             _load(entry, content)
             return entry, content
     source = write_source()
-    flags = ["-O2" if len(source) <= _LONGEST_OPTIMISED else "-O0", *_FLAGS]
+    flags = [next(flag for most, flag in _OPTIMISATIONS.items() if len(source) <= most), *_FLAGS]
+    if "-O0" in flags:
+        source = _without_branches(source)
     try:
         built = work_folder(entry) / "built.so"
         arguments = [*compiler_command(), *flags, "-x", "c", "-", "-o", str(built), "-lm"]
@@ -59,6 +63,15 @@ def _provide(key: object, write_source: Callable[[], str]) -> tuple[Path, bytes]
         raise compilation_error(getattr(error, "stderr", None) or error) from None
     write_entry(entry, content)
     return entry, content
+
+
+def _without_branches(source: str) -> str:
+    """Take the branches out of CasADi's code: GCC's time grows with them times the variables."""
+    source = re.sub(r"=\((a\d+)\?(a\d+):0\);", r"=pick(\1,\2);", source)
+    # The loops pass every argument, and want every result.
+    source = re.sub(r"if \(res\[\d+\]!=0\) ", "", source)
+    source = re.sub(r"arg\[\d+\]\? (\S+) : 0;", r"\1;", source)
+    return "static double pick(double test, double value) { return test ? value : 0; }\n" + source
 
 
 def _load(entry: Path, content: bytes) -> ctypes.CDLL:

@@ -1,6 +1,6 @@
 """Holds a model's numbers on a space, and evaluates any of its values there."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from mpi4py import MPI
 from tubular.arrays import Floats
 from tubular.kernels.kernel import Kernel
 from tubular.kernels.space import Graph, Halo, Space, Zones
-from tubular.kernels.tracing import Trace
+from tubular.kernels.tracing import traced
 from tubular.model.symbolic import EVERYWHERE, TIME, Kind, Link, Model, Points
 from tubular.parallel import combine
 from tubular.thermo.elementary import Field
@@ -71,8 +71,8 @@ class Evaluator:
         self._settled.clear()
 
     def stage(self, points: Points, values: Sequence[Field], *, derivatives: bool) -> Stage:
-        """Compile some values, and the arguments of the links that they need."""
-        trace = Trace(points, values)
+        """Trace some values, and the arguments of the links that they need."""
+        trace = traced(points, values)
         symbols = (self.model.symbols[name] for name in trace.names[Kind.LINKED])
         links = list(dict.fromkeys(symbol.definition for symbol in symbols))
         for link in links:
@@ -83,6 +83,11 @@ class Evaluator:
         kernel = Kernel(trace, graph, unknowns, self.array, self.comm, derivatives=derivatives)
         moved = any(link.function or self.sources[link].is_dynamic for link in links)
         return Stage(kernel, links, trace.uses_unknowns or moved)
+
+    def compile(self, stages: Iterable[Stage]) -> None:
+        """Compile some stages and all links now, so that no callback of PETSc's has to."""
+        for stage in [*stages, *self.sources.values()]:
+            stage.kernel.compile()
 
     def evaluate(self, stage: Stage) -> Floats:
         """Return a stage's values, with a row for each point. The array is the kernel's own."""

@@ -1,6 +1,7 @@
 """Some of a model's values, compiled, and bound to the arrays of one space."""
 
 import ctypes
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -38,6 +39,9 @@ class Kernel:
         unknowns: A row for each node, and then for each neighbour that another rank owns.
         array: Gives the array of a symbol's name.
         derivatives: Whether `differentiate` will be needed.
+
+    Attributes:
+        compile: Returns the library. The first call, or else the first use, is collective.
     """
 
     def __init__(
@@ -53,7 +57,7 @@ class Kernel:
         self.trace = trace
         self.graph = graph
         self.values = np.zeros((graph.count, trace.count))
-        self._library = _compiled(trace, derivatives, comm)
+        self.compile = functools.cache(functools.partial(_compiled, trace, derivatives, comm))
         self._shared = {
             "starts": graph.starts,
             "neighbours": graph.neighbours,
@@ -68,7 +72,7 @@ class Kernel:
 
     def evaluate(self) -> Floats:
         """Fill `values`, which has a row for each node, and return it."""
-        self._library.evaluate(self._arrays, self.graph.count, self._into)
+        self.compile().evaluate(self._arrays, self.graph.count, self._into)
         return self.values
 
     def differentiate(self, part: Part) -> tuple[Floats, Floats]:
@@ -78,7 +82,7 @@ class Kernel:
         blocks = np.zeros((len(part.columns), count, len(names[Kind.UNKNOWN])))
         linked = np.zeros((last - first, count, len(names[Kind.LINKED])))
         address = linked.ctypes.data if linked.size else None
-        self._library.differentiate(self._arrays, first, last, blocks.ctypes.data, address)
+        self.compile().differentiate(self._arrays, first, last, blocks.ctypes.data, address)
         return blocks, linked
 
 

@@ -89,9 +89,14 @@ class Problem:
         values = {}
         for points in self._equations:
             table = self._evaluator.unknowns[points][: self._evaluator.graphs[points].count]
-            for column, (name, unknown) in zip(table.T, points.unknowns.items(), strict=True):
-                values[name] = column.copy() if scaled else column * unknown.scale + unknown.offset
+            values |= _by_name(points, table, scaled=scaled)
         return values
+
+    def by_name(self, rows: Floats, *, scaled: bool = False) -> dict[str, Floats]:
+        """Return each unknown of the nodes, given a row of a vector's entries for each of some."""
+        return _by_name(
+            self.model, rows.reshape(len(rows), len(self.model.unknowns)), scaled=scaled
+        )
 
     def uniform_changes(self) -> Iterator[PETSc.Vec]:
         """Yield, for each unknown's name, the vector that is 1 wherever it is that unknown."""
@@ -107,6 +112,7 @@ class Problem:
 
     def create_matrix(self) -> PETSc.Mat:
         """Return a matrix with room for the Jacobian."""
+        self._evaluator.compile(self._equations.values())
         kind = matrix_type(self.dimension, self.size)
         sparse = self.space.graph.create_matrix(len(self.model.unknowns), kind)
         if "position" in self.space.values:
@@ -252,6 +258,13 @@ class Problem:
         at_nodes, *at_zones = (table.ravel() for table in tables)
         self._tail.join(at_nodes, np.concatenate([[], *at_zones]), result)
         return result
+
+
+def _by_name(points: Points, table: Floats, *, scaled: bool) -> dict[str, Floats]:
+    return {
+        name: column.copy() if scaled else column * unknown.scale + unknown.offset
+        for column, (name, unknown) in zip(table.T, points.unknowns.items(), strict=True)
+    }
 
 
 def _equations(points: Points) -> list[Field]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import casadi
 
-from tubular.model.symbolic import Kind, Points
+from tubular.model.symbolic import Kind, Model, Points
 from tubular.thermo.elementary import Field
 
 _LOOPS = Path(__file__).with_name("loops.c")
@@ -42,7 +42,9 @@ class Trace:
         at_edge = (Kind.UNKNOWN, Kind.NEIGHBOUR, Kind.WEIGHT, Kind.PARAMETER)
         at_node = (Kind.UNKNOWN, Kind.EDGE_SUM, Kind.LINKED, Kind.GIVEN, Kind.PARAMETER)
         self._edge = _anonymous("edge", [column(kind) for kind in at_edge], edge)
-        self._node = _anonymous("node", [column(kind) for kind in at_node], node)
+        arguments = [column(kind) for kind in at_node]
+        self._node = _anonymous("node", arguments, node)
+        self._in_parts = lambda: _in_parts(model, arguments, values)
         self.fingerprint: str = self._edge.serialize() + self._node.serialize()
 
     def moving(self) -> list[int]:
@@ -71,12 +73,18 @@ class Trace:
     def _derivatives(self) -> list[casadi.Function]:
         """Return the node's Jacobians, and the edge's, which take the node's by its sums."""
         own, sums, linked, *_ = at_node = self._node.sx_in()
-        [values] = self._node.call(at_node)
+        of_common, of_rest = self._in_parts()
+        [definitions] = of_common.call(at_node)
+        common = casadi.SX.sym("common", definitions.sparsity())
+        [values] = of_rest.call([*at_node, common])
+        through_common = casadi.jacobian(values, common) @ casadi.jacobian(definitions, own)
         by_node = {
-            "by_own": casadi.jacobian(values, own),
+            "by_own": casadi.jacobian(values, own) + through_common,
             "by_sums": casadi.jacobian(values, sums),
             "by_linked": casadi.jacobian(values, linked),
         }
+        whole = casadi.substitute(list(by_node.values()), [common], [definitions])
+        by_node = dict(zip(by_node, whole, strict=True))
         near, far, *_ = at_edge = self._edge.sx_in()
         [fluxes] = self._edge.call(at_edge)
         by_sums = casadi.SX.sym("by_sums", by_node["by_sums"].sparsity())
@@ -90,12 +98,32 @@ class Trace:
         ]
 
 
+def traced(points: Points, values: Sequence[Field]) -> Trace:
+    """Return the trace of some values. A model that serves several spaces is traced only once."""
+    known = vars(points).setdefault("_traces", {})
+    key = tuple(map(id, values))
+    if key not in known:
+        known[key] = list(values), Trace(points, values)  # Holding them keeps their ids their own.
+    return known[key][1]
+
+
 @functools.cache
 def generator_text() -> str:
     """Return all that decides the code beside a fingerprint, so that no cache outlives a fix."""
     return casadi.__version__ + "".join(
         each.read_text("utf-8") for each in (_LOOPS, Path(__file__))
     )
+
+
+def _in_parts(
+    model: Model, arguments: list[Field], values: Sequence[Field]
+) -> tuple[casadi.Function, casadi.Function]:
+    """Return the function that gives the common values, and the one that takes them last."""
+    rest = model.resolved(values, keep_common=True)
+    shared = [each.value for each in model.symbols_in(rest) if each.kind is Kind.COMMON]
+    common = casadi.vertcat(casadi.SX(0, 1), *shared)
+    of_common = casadi.Function("common", arguments, [model.resolved(shared)])
+    return of_common, casadi.Function("rest", [*arguments, common], [rest])
 
 
 def _anonymous(name: str, arguments: list[Field], result: Field) -> casadi.Function:

@@ -12,7 +12,7 @@ from tubular.meshing.grading import Grading
 from tubular.meshing.mesh import Mesh, Outline, TubeMesh
 from tubular.meshing.refinement import refine
 from tubular.meshing.user import user_mesh
-from tubular.model.chemistry import peclet_numbers
+from tubular.model.characteristics import peclet_numbers
 
 MOST_UNKNOWNS = 50_000_000
 _LEAST_BYTES = 400
@@ -62,6 +62,9 @@ def plan_mesh(
         raise refusal(case, "mesh.geometry", message)
     if problem := wall_law_problem(case, shape.dimension):
         raise refusal(case, ".".join(problem.key), problem.message)
+    if case.has_coolant and table.file and shape.dimension > 1:
+        message = "a coolant needs a mesh whose nodes lie in sections; use a built-in one"
+        raise refusal(case, "jacket.capacity_rate", message)
     if degree > 1 and not shape.is_product:
         raise refusal(
             case,
@@ -75,7 +78,7 @@ def plan_mesh(
     peclet = max(peclet_numbers(case)) * tube.outline.spacing / (degree * case.tube.length)
     stabilisation: str = table.stabilisation
     if stabilisation == "auto":
-        stabilisation = "gradient-jump" if peclet > _STABLE_PECLET else "none"
+        stabilisation = "gradient-jump" if peclet > _STABLE_PECLET or case.needs_damping else "none"
     smeared = (_SMEARED,) * (stabilisation == "upwind" and peclet > _STABLE_PECLET)
     return tube, Plan(tube.outline, degree, stabilisation, scale, peclet, tube.warnings + smeared)
 

@@ -1,15 +1,44 @@
 """The species and energy balances of every reactor, term by term. A tank is one point.
 
-Each term is a rate per volume: mol/(m^3 s) of a species, or W/m^3 of the thermal energy Cp T.
+Each term is a rate per volume of the reactor: mol/(m^3 s) of a species, or W/m^3 of the thermal
+energy Cp T.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from tubular.model.symbolic import Model
 from tubular.thermo import Mixture, Network
-from tubular.thermo.elementary import Field
+from tubular.thermo.elementary import Field, dot
 from tubular.thermo.state import Densities, State
+
+
+class Expansion(NamedTuple):
+    """A gas whose density varies. What flows is its amounts per mass, at a fixed mass flux.
+
+    Attributes:
+        amounts: The concentrations that it would have at the reference density, in mol/m^3.
+        density: Its density over the reference density.
+    """
+
+    amounts: Sequence[Field]
+    density: Field
+
+
+class Bed(NamedTuple):
+    """A packing: the fluid's share of the volume, the solid's J/(m^3 K), and a factor on rates."""
+
+    voidage: Field = 1.0
+    heat_capacity: Field = 0.0
+    activity: Field = 1.0
+
+
+class Recycle(NamedTuple):
+    """The flow that returns over the feed's, and what a volume of it carries."""
+
+    ratio: Field
+    returned: Densities
 
 
 @dataclass(frozen=True)
@@ -29,23 +58,31 @@ class Transport:
 
     def of_solute(self, concentration: Field) -> Field:
         """Return what convection and dispersion bring of anything that the fluid carries."""
-        rise = self.model.neighbour(concentration) - concentration
-        return self.model.edge_sum((self.convection + self.dispersion) * rise)
+        [brought] = self.of_solutes([concentration])
+        return brought
+
+    def of_solutes(self, concentrations: Sequence[Field]) -> list[Field]:
+        """Return that for each of several."""
+        weight = self.convection + self.dispersion
+        pairs = zip(self.model.neighbours(concentrations), concentrations, strict=True)
+        return [self.model.edge_sum(weight * (far - near)) for far, near in pairs]
 
     def of_energy(self, mixture: Mixture, state: State) -> Field:
         """Return what convection, dispersing matter and conduction bring of Cp T.
 
-        Dispersing matter carries the enthalpy of the edge's mean temperature. What one node gains
-        the other therefore loses, and a uniform temperature stays uniform.
+        Dispersing matter carries the mean of its enthalpies at the edge's two ends. What one node
+        gains the other therefore loses, and a uniform temperature stays uniform.
         """
-        capacity = mixture.heat_capacity(state.concentrations)
-        far_capacity = self.model.neighbour(capacity)
-        temperature = state.temperature
-        far_temperature = self.model.neighbour(temperature)
-        mean_temperature = (temperature + far_temperature) / 2
-        convection = self.convection * (far_capacity * far_temperature - capacity * temperature)
-        dispersion = self.dispersion * (far_capacity - capacity) * mean_temperature
-        conduction = self.conduction * (far_temperature - temperature)
+        amounts, temperature = state
+        far_temperature, *far_amounts = self.model.neighbours([temperature, *amounts])
+        enthalpies = mixture.thermal_enthalpies(temperature)
+        far_enthalpies = mixture.thermal_enthalpies(far_temperature)
+        warmer = far_temperature - temperature
+        richer = [far - near for far, near in zip(far_amounts, amounts, strict=True)]
+        carried = dot(far_amounts, far_enthalpies) - dot(amounts, enthalpies)
+        convection = self.convection * (carried + mixture.solvent_heat_capacity * warmer)
+        dispersion = self.dispersion * (dot(richer, enthalpies) + dot(richer, far_enthalpies)) / 2
+        conduction = self.conduction * warmer
         return self.model.edge_sum(convection + dispersion + conduction)
 
 
@@ -81,7 +118,8 @@ class Balances:
     """What changes a point's state.
 
     Attributes:
-        inflow: The feed's flow into the point over its volume, in 1/s.
+        feed: Its temperature and concentrations; of a gas that expands, its amounts.
+        inflow: The flow into the point over its volume, in 1/s.
         outflow: Likewise, the flow that leaves the reactor there.
         transport: The exchange with its neighbours. A tank has none.
         rate_factor: A factor on the rates of all reactions.
@@ -94,28 +132,37 @@ class Balances:
     heating: Heating
     transport: Transport | None = None
     rate_factor: Field = 1.0
+    bed: Bed = Bed()  # noqa: RUF009  It is a tuple.
+    expansion: Expansion | None = None
+    recycle: Recycle | None = None
+
+    @property
+    def mixture(self) -> Mixture:
+        """The mixture that flows and reacts."""
+        return self.network.mixture
 
     def drift(self, state: State) -> Densities:
-        """Return dc_i/dt and d(Cp T)/dt as they would be with no jacket."""
-        mixture = self.network.mixture
-        flow = self.danckwerts_inlet(state) if self.transport else self.through_the_boundary(state)
-        production = [self.rate_factor * each for each in self.network.production(*state)]
+        """Return what accumulates of each species and of Cp T, with no jacket."""
+        is_rigid = bool(self.mixture.flow_work)
+        flow = self.through_the_boundary(state) if is_rigid else self.danckwerts_inlet(state)
+        production = self.production(state)
         species = [fed + made for fed, made in zip(flow.species, production, strict=True)]
         energy = flow.energy + self.heat_of_reaction(production)
         if self.transport:
-            transported = map(self.transport.of_solute, state.concentrations)
+            flowing = self.flowing(state)
+            transported = self.transport.of_solutes(flowing.concentrations)
             species = [own + brought for own, brought in zip(species, transported, strict=True)]
-            energy += self.transport.of_energy(mixture, state)
+            energy += self.transport.of_energy(self.mixture, flowing)
         return Densities(species, energy)
 
-    def heated(self, drift: Densities, state: State, setting: Field) -> Densities:
-        """Return dc_i/dt and d(Cp T)/dt, given the drift and the heating's setting."""
-        jacket_heat = self.heating.heat(setting, state.temperature)
-        return Densities(drift.species, drift.energy + jacket_heat)
+    def production(self, state: State) -> list[Field]:
+        """Return the rate at which the reactions make each species."""
+        factor = self.rate_factor * self.bed.activity
+        return [factor * each for each in self.network.production(*state)]
 
     def heat_of_reaction(self, production: Sequence[Field]) -> Field:
-        """Return -sum of e_i r_i, with the energies e_i taken to 0 K, since Cp T holds the rest."""
-        return -self.network.mixture.energy(production, 0.0)
+        """Return -sum of e_i r_i, with the chemical parts of the e_i, since Cp T holds the rest."""
+        return -self.mixture.chemical_energy(production)
 
     def danckwerts_inlet(self, state: State) -> Densities:
         """Return inflow (feed - state): the whole flux at the inlet is the feed's convective one.
@@ -128,9 +175,26 @@ class Balances:
         """Return what the feed brings, less what the outflow takes."""
         return self._exchange(state, self.outflow)
 
+    def flowing(self, state: State) -> State:
+        """Return what a volume of the flow carries: of a gas that expands, its amounts."""
+        return State(self.expansion.amounts, state.temperature) if self.expansion else state
+
+    def heat_capacity(self, state: State) -> Field:
+        """Return that of the fluid and the solid together, in J/(m^3 K)."""
+        return self.bed.voidage * self.mixture.heat_capacity(*state) + self.bed.heat_capacity
+
+    def warming(self, accumulation: Densities, state: State) -> Field:
+        """Return the heat capacity times dT/dt: the energy that no new matter has brought."""
+        energies = self.mixture.thermal_energies(state.temperature)
+        return accumulation.energy - dot(energies, accumulation.species)
+
     def _exchange(self, state: State, leaving: Field) -> Densities:
-        fed = self.feed.carried(self.network.mixture)
-        held = state.carried(self.network.mixture)
+        fed = self.feed.carried(self.mixture)
+        inflow = self.inflow
+        if self.recycle:
+            fed = fed.plus(self.recycle.ratio, self.recycle.returned)
+            inflow = inflow / (1 + self.recycle.ratio)
+        held = self.flowing(state).carried(self.mixture)
         pairs = zip(fed.species, held.species, strict=True)
-        species = [self.inflow * entering - leaving * present for entering, present in pairs]
-        return Densities(species, self.inflow * fed.energy - leaving * held.energy)
+        species = [inflow * entering - leaving * present for entering, present in pairs]
+        return Densities(species, inflow * fed.energy - leaving * held.energy)

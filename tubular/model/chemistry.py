@@ -1,96 +1,188 @@
 """The mixture and the reactions that a case describes, in numbers or in symbols."""
 
-from collections.abc import Mapping, Sequence
-from typing import Literal
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
-from tubular.case import Case
 from tubular.case.case import BaseCase
+from tubular.case.chemistry_schema import ConstantTable, PolynomialTable, RateTable, ReactionTable
 from tubular.case.equations import parse_equation
-from tubular.case.schema import RateTable, ReactionTable
+from tubular.case.expression_parser import parse_expression
+from tubular.case.rates import RATE_UNITS
+from tubular.case.signals import values_of
+from tubular.case.stoichiometry import coefficients, independent
+from tubular.case.units import conversion
 from tubular.model.scales import DEFAULT_TRACE_SHARE, concentration_scales
-from tubular.thermo import IdealGas, IdealLiquid, Mixture, Network, RateLaw, Reaction, Species
-from tubular.thermo.elementary import Field
-from tubular.thermo.mixture import IdealSolution
-from tubular.thermo.reactions import Terms
+from tubular.thermo import (
+    DiluteLiquid,
+    Gas,
+    IdealGas,
+    IdealLiquid,
+    Mixture,
+    Network,
+    RateLaw,
+    Reaction,
+    Species,
+)
+from tubular.thermo.elementary import Field, dot
+from tubular.thermo.heat_capacity import Piece, Polynomial
+from tubular.thermo.mixture import MOLAR, IdealSolution
+from tubular.thermo.rate_constants import Chebyshev, Falloff, PressureRates, Terms, ThirdBody
+from tubular.thermo.reactions import Equilibrium, RateExpression
 
 
 def build_mixture(case: BaseCase) -> Mixture:
     """Return the case's mixture."""
-    species = tuple(Species(name, **dict(table)) for name, table in case.species.items())
+    species = tuple(
+        Species(name, _heat_capacity(each.heat_capacity), enthalpy, each.entropy, each.molar_mass)
+        for (name, each), enthalpy in zip(case.species.items(), _enthalpies(case), strict=True)
+    )
     table = case.mixture
+    reference = table.reference_temperature
+    if case.is_gas:
+        return (Gas if case.is_isobaric else IdealGas)(species, reference)
+    if case.is_dilute:
+        capacity = table.volumetric_heat_capacity
+        return DiluteLiquid(
+            species,
+            reference,
+            molar_volume=1 / MOLAR if table.molar_volume is None else table.molar_volume,
+            volumetric_heat_capacity=0.0 if capacity is None else capacity,
+        )
     if table.molar_volume is not None:
-        return IdealSolution(species, table.reference_temperature, molar_volume=table.molar_volume)
-    model = IdealGas if table.model == "ideal-gas" else IdealLiquid
-    return model(species, table.reference_temperature)
+        return IdealSolution(species, reference, molar_volume=table.molar_volume)
+    return IdealLiquid(species, reference)
 
 
-def build_network(case: BaseCase, traces: Sequence[Field] | None = None) -> Network:
+def build_network(
+    case: BaseCase,
+    traces: Sequence[Field] | None = None,
+    common: Callable[[Field], Field] | None = None,
+) -> Network:
     """Return the case's mixture and reactions. A case in symbols must be told its `traces`."""
-    reactions = tuple(_reaction(table, list(case.species)) for table in case.reactions)
+    reactions = tuple(_reaction(table, case) for table in case.reactions)
     if traces is None:
         traces = (DEFAULT_TRACE_SHARE * concentration_scales(case)).tolist()
-    return Network(build_mixture(case), reactions, tuple(traces))
+    catalyst = 0.0 if case.catalyst_density is None else case.catalyst_density
+    return Network(build_mixture(case), reactions, tuple(traces), catalyst, common)
 
 
-def feed_heat_capacity(case: BaseCase) -> float:
-    """Return the first feed's Cp, in J/(m^3 K)."""
-    return float(build_mixture(case).heat_capacity(case.first_feed().concentrations))
+def fed_reactants(case: BaseCase) -> list[str]:
+    """Return the species that have a conversion: those that are supplied, and then used up."""
+    is_used = coefficients(case).min(axis=0, initial=0.0) < 0
+    supplies = [max(values_of(each)) for each in case.feed_signals().state.concentrations]
+    if case.counts_its_charge:
+        supplies = np.add(supplies, case.initial_state().concentrations).tolist()
+    triples = zip(case.species, is_used, supplies, strict=True)
+    return [name for name, used, supply in triples if used and supply > 0]
 
 
-def fading_errors(case: BaseCase) -> dict[str, float]:
-    """Return the errors of T and of the concentrations that come of letting low orders fade."""
-    scales = concentration_scales(case)
-    fading = [scales[index] for index in build_network(case).fading_species()]
-    if not fading:
-        return {}
-    numbers = reaction_numbers(case, 1.0)
-    rise = sum(abs(value) for name, value in numbers.items() if name.startswith("adiabatic"))
-    amount = DEFAULT_TRACE_SHARE * float(max(fading))
-    pairs = zip(case.species, scales, strict=True)
-    species = {f"c_{name}": min(amount, DEFAULT_TRACE_SHARE * scale) for name, scale in pairs}
-    return {"T": DEFAULT_TRACE_SHARE * rise, **species}
+def _heat_capacity(given: Any) -> Field | Polynomial:
+    if not isinstance(given, PolynomialTable):
+        return 0.0 if given is None else given
+    higher = (
+        Piece(
+            each.polynomial,
+            each.lowest_power or 0,
+            each.temperature,
+            each.enthalpy_step,
+            each.entropy_step,
+        )
+        for each in given.above or ()
+    )
+    return Polynomial((Piece(given.polynomial, given.lowest_power or 0), *higher))
 
 
-def peclet_numbers(case: Case) -> tuple[float, float]:
-    """Return a tube's v L/D and v L Cp/lambda, at the first feed."""
-    tube = case.tube
-    spreading = tube.dispersion, tube.conductivity / feed_heat_capacity(case)
-    mass, heat = (tube.velocity * tube.length / each if each else np.inf for each in spreading)
-    return mass, heat
+def _enthalpies(case: BaseCase) -> list[Field]:
+    """Return the species' enthalpies, shifted as little as gives each stated heat of reaction."""
+    own = [each.enthalpy for each in case.species.values()]
+    stated = [at for at, each in enumerate(case.reactions) if each.enthalpy is not None]
+    if not stated:
+        return own
+    matrix = coefficients(case)
+    order = [*stated, *(at for at in range(len(matrix)) if at not in stated)]
+    basis = [order[each] for each in independent(matrix[order])]
+    # The other reactions keep their heats, as far as Hess's law lets them.
+    gaps = [
+        case.reactions[at].enthalpy - dot(matrix[at].tolist(), own) if at in stated else 0.0
+        for at in basis
+    ]
+    shifts = np.linalg.pinv(matrix[basis]).tolist()
+    return [enthalpy + dot(row, gaps) for enthalpy, row in zip(own, shifts, strict=True)]
 
 
-def reaction_numbers(case: BaseCase, time: float) -> dict[str, float]:
-    """Return each reaction's Damköhler number over a time, in s, and its adiabatic rise, in K."""
-    network = build_network(case)
-    temperature = np.float64(case.first_feed().temperature)
-    scales = concentration_scales(case)
-    enthalpies = network.mixture.molar_enthalpies(temperature)
-    numbers = {}
-    for position, reaction in enumerate(network.reactions):
-        limits = [scales[index] / -change for index, change in reaction.changes if change < 0]
-        extent = min(limits, default=scales[reaction.participants].min())
-        with np.errstate(all="ignore"):
-            rate = network.forward_rate(reaction, list(scales), temperature)
-        released = -sum(change * enthalpies[index] for index, change in reaction.changes)
-        numbers[f"damkoehler.{position}"] = float(rate * time / extent)
-        numbers[f"adiabatic_rise.{position}"] = float(released * extent / feed_heat_capacity(case))
-    return numbers
+def _reaction(table: ReactionTable, case: BaseCase) -> Reaction:
+    names = list(case.species)
 
-
-def _reaction(table: ReactionTable, names: list[str]) -> Reaction:
     def terms(numbers: Mapping[str, Field]) -> Terms:
         return tuple((names.index(name), number) for name, number in numbers.items())
 
     def rate_law(rate: RateTable, coefficients: Mapping[str, float]) -> RateLaw:
-        orders = terms({**coefficients, **rate.orders})
+        constant = 1.0 if rate.pre_exponential is None else rate.pre_exponential
+        reference = None
+        if rate.rate_constant is not None:
+            constant, reference = rate.rate_constant, rate.reference_temperature
         return RateLaw(
-            orders, rate.pre_exponential, rate.activation_energy, rate.temperature_exponent
+            terms({**coefficients, **rate.orders}),
+            -constant if table.negative else constant,
+            rate.activation_energy,
+            rate.temperature_exponent,
+            reference,
         )
 
     equation = parse_equation(table.equation, names)
     reverse: RateLaw | Literal["equilibrium"] | None = None
-    if equation.reversible:
+    if equation.reversible and table.rate is None:
         reverse = rate_law(table.reverse, equation.products) if table.reverse else "equilibrium"
-    return Reaction(terms(equation.changes), rate_law(table, equation.reactants), reverse)
+    equilibrium = third_body = None
+    if table.equilibrium_constant is not None:
+        reference = table.reference_temperature
+        if reference is None:
+            reference = case.mixture.reference_temperature
+        equilibrium = Equilibrium(table.equilibrium_constant, reference)
+    if table.third_body:
+        efficiencies = terms(table.third_body.efficiencies)
+        third_body = ThirdBody(efficiencies, table.third_body.default_efficiency)
+    return Reaction(
+        terms(equation.changes),
+        rate_law(table, equation.reactants) if table.rate is None else _expression(table, case),
+        reverse,
+        equilibrium,
+        table.equilibrium_basis == "pressure",
+        third_body,
+        _pressure_law(table),
+    )
+
+
+def _expression(table: ReactionTable, case: BaseCase) -> RateExpression:
+    tree = parse_expression(str(table.rate), case.species, case.constants)
+    constants = {name: _constant(case.constants[name]) for name in tree.names() & {*case.constants}}
+    if (units := table.units) is None:
+        return RateExpression(tree, constants, table.per == "mass")
+    return RateExpression(
+        tree,
+        constants,
+        table.per == "mass",
+        conversion(units.concentration or "", "mol/m^3").factor,
+        conversion(units.pressure or "", "Pa").factor,
+        conversion(units.rate, RATE_UNITS[str(table.per)]).factor,
+    )
+
+
+def _constant(given: Any) -> Field | RateLaw:
+    if not isinstance(given, ConstantTable):
+        return given
+    return RateLaw((), given.value, given.activation_energy, 0.0, given.reference_temperature)
+
+
+def _pressure_law(table: ReactionTable) -> Falloff | PressureRates | Chebyshev | None:
+    def law(each: Any) -> RateLaw:
+        return RateLaw((), each.pre_exponential, each.activation_energy, each.temperature_exponent)
+
+    if falloff := table.falloff:
+        broadening = falloff.troe or (), falloff.tsang or (), falloff.sri or ()
+        return Falloff(law(falloff.low), *broadening, falloff.chemically_activated)
+    if table.pressure_rates:
+        return PressureRates(tuple((each.pressure, law(each)) for each in table.pressure_rates))
+    return Chebyshev(**dict(table.chebyshev)) if table.chebyshev else None

@@ -6,16 +6,19 @@ from tubular.case.case import BaseCase, signal_files
 from tubular.case.changes import CHANGE_TABLES
 from tubular.case.messages import printable
 from tubular.case.signals import series_in, values_of
-from tubular.model.chemistry import build_network
+from tubular.model.chemistry import build_mixture, build_network
+from tubular.thermo import GAS_CONSTANT
+from tubular.thermo.heat_capacity import Polynomial
 from tubular.thermo.second_law import second_law_breaches
 
 _COLDEST_LIKELY = 150.0
 _SMALLEST_LIKELY_ENERGY = 500.0
+_ROUNDED = 0.011
 
 
 def doubts(case: BaseCase) -> list[str]:
     """Return the warnings that a case deserves before anything is solved."""
-    checks = (_files, _signals, _temperatures, _reactions)
+    checks = (_files, _signals, _temperatures, _fractions, _heats, _reactions)
     return [printable(text) for check in checks for text in check(case)]
 
 
@@ -41,7 +44,7 @@ def _signals(case: BaseCase) -> Iterator[str]:
 
 def _temperatures(case: BaseCase) -> Iterator[str]:
     given = {
-        "feed.temperature": case.feed_signals()[-1:] if case.feed else (),
+        "feed.temperature": [case.feed.temperature] if case.feed else (),
         "jacket.temperature": case.jacket.temperatures if case.jacket else (),
         "initial.temperature": [case.initial.temperature] if case.initial.temperature else (),
     }
@@ -51,6 +54,30 @@ def _temperatures(case: BaseCase) -> Iterator[str]:
             yield f'{key} is {lowest:g} K. If Celsius is meant, write "{lowest:g} degC".'
 
 
+def _fractions(case: BaseCase) -> Iterator[str]:
+    tables = {"feed": case.feed.mole_fractions if case.feed else {}}
+    tables["initial"] = dict(case.initial.mole_fractions or {})
+    for name, fractions in tables.items():
+        total = sum(values_of(each)[0] for each in fractions.values())
+        if fractions and abs(total - 1) > _ROUNDED:
+            yield (
+                f"{name}.mole_fractions add up to {total:g}, and are scaled to 1. If an inert is "
+                "left out, add it."
+            )
+
+
+def _heats(case: BaseCase) -> Iterator[str]:
+    temperature = case.first_feed().temperature
+    for species in build_mixture(case).species:
+        if isinstance(species.heat_capacity, Polynomial):
+            capacity = float(species.heat_capacity_at(temperature))
+            if capacity < 0 or (case.is_gas and capacity <= GAS_CONSTANT):
+                yield (
+                    f"species.{species.name}.heat_capacity is {capacity:.4g} J/(mol K) at "
+                    f"{temperature:g} K. A polynomial is in J/(mol K), with T in K."
+                )
+
+
 def _reactions(case: BaseCase) -> Iterator[str]:
     network = build_network(case)
     feed = case.first_feed().concentrations
@@ -58,7 +85,8 @@ def _reactions(case: BaseCase) -> Iterator[str]:
         zip(case.reactions, network.reactions, strict=True)
     ):
         name = f"reactions.{position} ({table.equation})"
-        if 0 < (energy := table.activation_energy) < _SMALLEST_LIKELY_ENERGY:
+        energy = table.activation_energy
+        if 0 < energy < _SMALLEST_LIKELY_ENERGY and not case.is_large_network:
             yield (
                 f"{name} has an activation energy of only {energy:g} J/mol. If another unit is "
                 f'meant, write it, as in "{energy:g} kcal/mol".'

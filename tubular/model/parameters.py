@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from tubular.case.case import BaseCase, steady_variant
 from tubular.case.changes import get_value
+from tubular.case.feed import COMPOSITIONS
 from tubular.case.keys import Key
 from tubular.case.signals import Series
 from tubular.model.symbolic import Model, Points
@@ -19,14 +20,18 @@ _IN_NO_EQUATION = {
     *((name,) for name in ("initial", "mesh", "probes", "steady", "time")),
     *(("control", name) for name in ("model", "parameters", "target")),
     *(("jacket", name) for name in ("temperature", "zones")),
+    ("bed", "activity", "edges"),
 }
-_BY_SPECIES = {("feed", "concentrations"), ("feed", "molar_flows")}
+_BY_SPECIES = {("feed", name) for name in COMPOSITIONS}
+_SHAPING = {"above", "chebyshev", "pressure", "sri", "troe"}
+"""Parts of the keys under `species` and `reactions` whose numbers decide the form of a formula."""
 
 
 def in_symbols(model: Model, case: Kind, varied: Collection[str] = ()) -> Kind:
     """Return a copy of the case that has the model's parameters in place of its numbers.
 
-    A whole order stays a number, so that a kernel multiplies, unless its key is among `varied`.
+    Unless its key is among `varied`, a whole order stays a number, so that a kernel multiplies. So
+    does the chemistry of a large network, whose kernel is then much shorter.
     """
     return _Symbols(model, case, varied).of(case, ())
 
@@ -54,6 +59,7 @@ class _Symbols:
         self._model = model
         self._unfed = dict.fromkeys(case.species, 0.0)
         self._varied = varied
+        self._is_large = case.is_large_network
         self._changes = changes
 
     def of(self, value: Any, key: Key) -> Any:
@@ -64,7 +70,7 @@ class _Symbols:
         if isinstance(value, BaseModel):
             return value.model_copy(update=self.of(dict(value), key))
         if isinstance(value, dict):
-            entries = self._unfed | value if key in _BY_SPECIES else value
+            entries = self._unfed | value if value and key in _BY_SPECIES else value
             return {name: self.of(entry, (*key, name)) for name, entry in entries.items()}
         if isinstance(value, tuple):
             return tuple(self.of(entry, (*key, str(index))) for index, entry in enumerate(value))
@@ -72,11 +78,13 @@ class _Symbols:
 
     def _number(self, value: float | Series, key: Key) -> Field:
         name = ".".join(key)
+        whole_order = key[-2:-1] == ("orders",) and isinstance(value, float) and value.is_integer()
+        is_chemistry = key[0] in ("species", "reactions")
+        is_fixed = is_chemistry and (self._is_large or not _SHAPING.isdisjoint(key[2:]))
+        if (whole_order or is_fixed) and name not in self._varied:
+            return value
         if self._changes:
             own = self._model.signals.get(name, self._model.values.get(name))
             if get_value(self._changes, key) is not None or own != value:
                 name = f"control.model.{name}"
-        whole_order = key[-2:-1] == ("orders",) and isinstance(value, float) and value.is_integer()
-        if whole_order and name not in self._varied:
-            return value
         return self._model.parameter(name, value)

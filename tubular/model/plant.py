@@ -1,71 +1,33 @@
 """What the tube's and the tank's models share: the unknowns, their rates, and the outputs."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from typing import Any
 
 from tubular import thermo
 from tubular.case.case import BaseCase
-from tubular.model.balances import Balances
-from tubular.model.chemistry import build_mixture, build_network
+from tubular.model.availability import Availability
+from tubular.model.balances import Balances, Bed, Expansion
+from tubular.model.chemistry import build_mixture, build_network, fed_reactants
+from tubular.model.coordinates import (
+    SQUARE_PRESSURE,
+    Coordinates,
+    GasCoordinates,
+    by_name,
+    expanded,
+    named_state,
+    species_names,
+    state_by_name,
+)
 from tubular.model.parameters import controller_model, in_symbols
-from tubular.model.scales import DEFAULT_TRACE_SHARE, concentration_scales
+from tubular.model.scales import DEFAULT_TRACE_SHARE
 from tubular.model.symbolic import Model, Points
-from tubular.thermo import IdealGas, Mixture
-from tubular.thermo.availability import compression_availability
-from tubular.thermo.elementary import Field, absolute, where
+from tubular.thermo.elementary import Field, absolute, dot, sqrt, where
+from tubular.thermo.mixture import gas_pressure
 from tubular.thermo.state import Densities, State
 
 RATE_FACTOR = "rate factor"
 TRACE_SHARE = "trace share"
-ENERGY = "energy"
-
-
-def species_names(mixture: Mixture) -> list[str]:
-    """Return the names of the concentrations, as unknowns and as outputs."""
-    return [f"c_{species.name}" for species in mixture.species]
-
-
-def by_name(mixture: Mixture, densities: Densities) -> dict[str, Field]:
-    """Return densities, or their rates, under the names of their unknowns."""
-    species = zip(species_names(mixture), densities.species, strict=True)
-    return {**dict(species), ENERGY: densities.energy}
-
-
-def state_by_name(mixture: Mixture, state: State, prefix: str = "") -> dict[str, Field]:
-    """Return a state under the names of its outputs."""
-    species = zip(species_names(mixture), state.concentrations, strict=True)
-    return {f"{prefix}T": state.temperature, **{prefix + name: value for name, value in species}}
-
-
-def named_state(mixture: Mixture, values: Mapping[str, Field], prefix: str = "") -> State:
-    """Return the state that `state_by_name` gave."""
-    return State([values[prefix + name] for name in species_names(mixture)], values[f"{prefix}T"])
-
-
-def typical_densities(case: BaseCase) -> dict[str, float]:
-    """Return typical concentrations, and the first feed's Cp T."""
-    mixture = build_mixture(case)
-    energy = case.first_feed().densities(mixture).energy
-    return by_name(mixture, Densities(concentration_scales(case).tolist(), energy))
-
-
-@dataclass(frozen=True)
-class Coordinates:
-    """The unknowns that stand for a state: the concentrations, and Cp T."""
-
-    def declare(self, model: Model, case: BaseCase) -> dict[str, Field]:
-        """Add the unknowns to a model, and return them."""
-        return {name: model.field(name, scale) for name, scale in typical_densities(case).items()}
-
-    def unknowns(self, mixture: Mixture, state: State) -> dict[str, Field]:
-        """Return the unknowns of a state."""
-        return by_name(mixture, state.densities(mixture))
-
-    def state(self, mixture: Mixture, unknowns: Mapping[str, Field]) -> State:
-        """Return the state that the unknowns stand for."""
-        species = [unknowns[name] for name in species_names(mixture)]
-        return Densities(species, unknowns[ENERGY]).state(mixture)
 
 
 class Plant:
@@ -79,6 +41,7 @@ class Plant:
         assumed: Likewise, the case as the controller's model has it.
         zones: The points that each have one value of every input.
         target: The state that errors are measured from, which is given at each node.
+        extras: The first value of each unknown at the nodes that no state tells, as a coolant's.
     """
 
     balances: Balances
@@ -88,6 +51,8 @@ class Plant:
         self.model = model = Model()
         self.zones: Points = model
         self.coordinates = coordinates
+        self.extras: dict[str, float] = {}
+        self.reactants = fed_reactants(case)
         self.numbers = in_symbols(model, case, varied)
         self.assumed = self.numbers
         if case.control and case.control.model:
@@ -95,7 +60,13 @@ class Plant:
         self.rate_factor = model.parameter(RATE_FACTOR, 1.0)
         model.parameter(TRACE_SHARE, DEFAULT_TRACE_SHARE)
         self.mixture = mixture = build_mixture(self.numbers)
-        self.state = coordinates.state(mixture, coordinates.declare(model, case))
+        self.unknowns = coordinates.declare(model, case)
+        self.state = coordinates.state(mixture, self.unknowns)
+        self.expansion: Expansion | None = None
+        if isinstance(coordinates, GasCoordinates):
+            amounts, density = coordinates.expansion(mixture, self.unknowns)
+            self.expansion = Expansion(amounts, model.common(density))
+            self.state = expanded(self.expansion, self.state.temperature)
         names = state_by_name(mixture, self.state, "target_")
         self.target = named_state(mixture, {name: model.given(name) for name in names}, "target_")
 
@@ -103,30 +74,54 @@ class Plant:
         """Return the reactions of the case in symbols, or of the controller's model."""
         share = self.model.parameter(TRACE_SHARE)
         scales = [self.model.parameter(f"scale of {name}") for name in species_names(self.mixture)]
-        return build_network(numbers, [share * scale for scale in scales])
+        return build_network(numbers, [share * scale for scale in scales], self.model.common)
 
-    def declare_rates(self, rates: Densities) -> None:
-        """Let the concentrations and Cp T change at these rates."""
-        for name, rate in by_name(self.mixture, rates).items():
+    def entering(self, feed: State) -> tuple[State, Field]:
+        """Return a feed as the balances take it, and the factor on its flow that goes with that."""
+        if not isinstance(self.coordinates, GasCoordinates):
+            return feed, 1.0
+        amounts, density = self.coordinates.compressed(self.model, feed.concentrations)
+        return State(amounts, feed.temperature), density
+
+    def declare_rates(self, drift: Densities, heat: Field) -> Field:
+        """Let the state change as the balances say, and return the heat, in W/m^3, that it gets.
+
+        That is `heat`, unless the reactor is isothermal.
+        """
+        balances, state = self.balances, self.state
+        is_isothermal = self.numbers.mixture.isothermal
+        if is_isothermal:
+            heat = -balances.warming(drift, state)
+        accumulation = Densities(drift.species, drift.energy + heat)
+        rates = self.coordinates.rates(balances, state, accumulation)
+        for name, rate in rates.items():
             self.model.rate(name, rate)
+        if is_isothermal:
+            rates["T"] = 0.0
+            self.hold_temperature(balances.feed.temperature)
+        self._declare_accounts(accumulation, rates.get("T"), heat)
+        return heat
 
-    def declare_outputs(self, setting: Field, jacket: Field, volume: Field) -> None:
+    def hold_temperature(self, temperature: Field) -> None:
+        """Keep the temperature at a value, by whatever heat that takes."""
+        self.model.constraint(self.coordinates.thermal, 1 - self.state.temperature / temperature)
+
+    def hold_pressure(self, pressure: Field) -> None:
+        """Keep a gas at a pressure, in Pa."""
+        square = self.unknowns[SQUARE_PRESSURE]
+        self.model.constraint(SQUARE_PRESSURE, 1 - square / pressure**2)
+
+    def declare_outputs(self, heat: Field, jacket: Field, volume: Field) -> None:
         """Name what is read at any reactor's nodes. All but `volume`, in m^3, are per volume."""
         balances, mixture, state, target = self.balances, self.mixture, self.state, self.target
-        concentrations, temperature = state
-        heat = balances.heating.heat(setting, temperature)
-        gains = balances.heated(balances.through_the_boundary(state), state, setting)
+        temperature = state.temperature
         touched = balances.heating.coefficient > 0
-        capacity = mixture.heat_capacity(concentrations)
-        thermal = thermo.thermal_availability(capacity, temperature, target.temperature)
-        mixing = thermo.mixing_availability(concentrations, target.concentrations)
-        if isinstance(mixture, IdealGas):
-            mixing += compression_availability(concentrations, target.concentrations)
+        availability = Availability(balances, state, target)
+        reacting = thermo.reaction_entropy_production(balances.network, *state)
+        source = temperature if self.numbers.mixture.isothermal else jacket
         self.model.outputs |= {
             **state_by_name(mixture, state),
             **state_by_name(mixture, target, "target_"),
-            **{f"gain of {name}": gain for name, gain in by_name(mixture, gains).items()},
-            ENERGY: state.densities(mixture).energy,
             "volume": volume,
             "inflow": balances.inflow,
             "T_jacket": jacket,
@@ -136,8 +131,60 @@ class Plant:
             "cold jacket": where(touched, -jacket, -math.inf),
             "effort": 0.0,
             "T_error": absolute(temperature - target.temperature),
-            "availability": thermal + mixing,
-            "thermal_availability": thermal,
-            "entropy_reaction": thermo.reaction_entropy_production(balances.network, *state),
-            "entropy_jacket": thermo.heat_transfer_entropy_production(heat, temperature, jacket),
+            "availability": availability.whole,
+            "thermal_availability": availability.thermal,
+            "entropy_reaction": balances.bed.activity * reacting,
+            "entropy_jacket": thermo.heat_transfer_entropy_production(heat, temperature, source),
         }
+        if self.numbers.is_gas:
+            self.model.output("p", gas_pressure(*state))
+
+    def declare_flows(self, flow: Field, unreacted: Sequence[Field]) -> None:
+        """Name the molar flows that a flow, in m^3/s, carries, and the conversions.
+
+        Args:
+            flow: Of a gas that expands, at the reference density.
+            unreacted: What a volume of it would hold of each species with no reactions.
+        """
+        amounts = self.balances.flowing(self.state).concentrations
+        for name, amount, fed in zip(self.numbers.species, amounts, unreacted, strict=True):
+            self.model.output(f"F_{name}", flow * amount)
+            if name in self.reactants:
+                conversion = where(fed > 0, 1 - amount / where(fed > 0, fed, 1.0), 0.0)
+                self.model.output(f"conversion_{name}", conversion)
+
+    def _declare_accounts(self, accumulation: Densities, warming: Field, heat: Field) -> None:
+        """Name what a volume holds, what it gains from outside, and what a gas draws in besides.
+
+        A gas that shrinks draws in what its fixed mass flux does not bring. It counts as held at
+        the first pressure, since the rate of its own is not known.
+        """
+        balances, mixture, state = self.balances, self.mixture, self.state
+        room, solid = balances.bed.voidage, balances.bed.heat_capacity
+        ratio: Field = 1.0
+        if self.expansion:
+            ratio = sqrt(self.model.parameter(f"scale of {SQUARE_PRESSURE}")) / gas_pressure(*state)
+        fluid = state.densities(mixture).times(room * ratio)
+        gains = balances.through_the_boundary(state)
+        accounts = {
+            "held": Densities(fluid.species, fluid.energy + solid * state.temperature),
+            "gain of": Densities(gains.species, gains.energy + heat),
+        }
+        if self.expansion:
+            moles = sum(accumulation.species) / (room * sum(state.concentrations))
+            shrinking = -warming / state.temperature - moles
+            matter = dot(mixture.thermal_energies(state.temperature), accumulation.species)
+            of_fluid = matter + room * mixture.heat_capacity(*state) * warming
+            drawn = Densities(accumulation.species, of_fluid).times(ratio - 1)
+            accounts["drawn"] = drawn.plus(shrinking, fluid)
+        for account, densities in accounts.items():
+            for name, value in by_name(mixture, densities).items():
+                self.model.output(f"{account} {name}", value)
+
+
+def bed_of(numbers: Any, activity: Field = None) -> Bed:
+    """Return a case's packing. Sections bring their `activity` at the nodes."""
+    table = numbers.bed
+    if table is None:
+        return Bed()
+    return Bed(table.voidage, table.heat_capacity, table.activity if activity is None else activity)

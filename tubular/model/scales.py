@@ -1,6 +1,5 @@
 """The typical sizes of a case's quantities, and the errors in them that do not matter."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +7,11 @@ import numpy as np
 from tubular.arrays import Floats
 from tubular.case import Case
 from tubular.case.case import BaseCase
-from tubular.case.equations import parse_equation
+from tubular.case.equations import Equation, parse_equation
+from tubular.case.expression_parser import parse_expression
 from tubular.case.schema import TimeTable
 from tubular.case.signals import values_of
+from tubular.thermo.reactions import RateExpression, Reaction
 
 _MESH_TOLERANCE = 1e-4
 DEFAULT_TRACE_SHARE = 1e-6
@@ -47,6 +48,10 @@ def concentration_scales(case: BaseCase) -> Floats:
     It is the most that is supplied, or that the supplied reactants could make, so that a dilute
     solute is not measured against its solvent. A catalyst does not limit what can be made.
     """
+    return case.remembered(_concentration_scales).copy()
+
+
+def _concentration_scales(case: BaseCase) -> Floats:
     scales = _supplies(case)
     directions = _directions(case)
     grown = True
@@ -60,11 +65,12 @@ def concentration_scales(case: BaseCase) -> Floats:
                 grown |= scales[name] < limiting
                 scales[name] = max(scales[name], limiting)
     consumed = [scales[name] for direction in directions for name in direction.used_up]
-    if max(consumed, default=0.0) > _MANY_TURNOVERS * min(consumed, default=0.0) > 0:
+    cycles = max(consumed, default=0.0) > _MANY_TURNOVERS * min(consumed, default=0.0) > 0
+    if cycles and not case.is_large_network:
         for name, amount in _after_cycling(case, _supplies(case)).items():
             if amount > _MANY_TURNOVERS * scales[name]:
                 scales[name] = amount
-    smallest = min(scale for scale in scales.values() if scale > 0)
+    smallest = min((scale for scale in scales.values() if scale > 0), default=1.0)
     return np.array([scale or smallest for scale in scales.values()])
 
 
@@ -93,8 +99,9 @@ def least_ranges(case: BaseCase) -> dict[str, float]:
 def smallest_step(case: BaseCase) -> float:
     """Return the smallest range of a field among the feed and the start, relative to its size."""
     start = case.initial_state()
-    fields = zip(case.feed_signals(), [*start.concentrations, start.temperature], strict=True)
-    values = [(*values_of(fed), held) for fed, held in fields]
+    fed, warmth = case.feed_signals().state
+    fields = zip([*fed, warmth], [*start.concentrations, start.temperature], strict=True)
+    values = [(*values_of(signal), held) for signal, held in fields]
     return min((1 - min(each) / max(each) for each in values if min(each) < max(each)), default=1.0)
 
 
@@ -115,22 +122,26 @@ def seed_species(case: BaseCase) -> list[str]:
     made = {name for each in directions for name in each.made}
     unsupplied = {name for name, supply in _supplies(case).items() if supply == 0}
     seeds = {name for each in directions for name in each.needed - set(each.used_up)}
-    feeds = np.zeros((len(directions), len(directions)), dtype=bool)
-    for (row, first), (column, second) in itertools.product(enumerate(directions), repeat=2):
-        undoes = first.changes == {name: -change for name, change in second.changes.items()}
-        feeds[row, column] = not undoes and not second.needed.isdisjoint(first.made)
-    leads_to = feeds.copy()
-    for middle in range(len(directions)):
-        leads_to |= np.outer(leads_to[:, middle], leads_to[middle])
-    for row, column in np.argwhere(feeds & leads_to.T):
-        seeds |= directions[column].needed.intersection(directions[row].made)
+    names = list(case.species)
+    shape = len(directions), len(names)
+    changes = np.reshape([[each.changes.get(n, 0) for n in names] for each in directions], shape)
+    needs = np.reshape([[n in each.needed for n in names] for each in directions], shape) * 1.0
+    products = changes @ changes.T
+    squares = np.diag(products)
+    undoes = np.isclose(products, -squares) & np.isclose(products, -squares[:, None])
+    feeds = ((changes > 0) @ needs.T > 0) & ~undoes
+    leads_to = feeds
+    for _ in range(len(directions).bit_length()):
+        leads_to = leads_to | (leads_to @ leads_to.astype(float) > 0)
+    handed_on = ((feeds & leads_to.T) @ needs > 0) & (changes > 0)
+    seeds |= {name for name, is_seed in zip(names, handed_on.any(axis=0), strict=True) if is_seed}
     return [name for name in case.species if name in seeds & (made | unsupplied)]
 
 
 def _supplies(case: BaseCase) -> dict[str, float]:
     """Return the highest concentration of each species in the feed or at the start."""
     start = case.initial_state().concentrations
-    supplies = zip(case.species, case.feed_signals(), start, strict=False)
+    supplies = zip(case.species, case.feed_signals().state.concentrations, start, strict=True)
     return {name: max(*values_of(fed), held) for name, fed, held in supplies}
 
 
@@ -157,6 +168,9 @@ def _directions(case: BaseCase) -> list[_Direction]:
     directions = []
     for table in case.reactions:
         equation = parse_equation(table.equation, case.species)
+        if table.rate is not None:
+            directions += _directions_of_rate(case, table.rate, equation)
+            continue
         orders = equation.reactants | table.orders
         directions.append(_Direction(equation.reactants, equation.changes, orders))
         if equation.reversible:
@@ -167,4 +181,19 @@ def _directions(case: BaseCase) -> list[_Direction]:
                 names = orders | changes
                 orders = {name: orders.get(name, 0) - changes.get(name, 0) for name in names}
             directions.append(_Direction(equation.products, changes, orders))
+    return directions
+
+
+def _directions_of_rate(case: BaseCase, rate: str, equation: Equation) -> list[_Direction]:
+    names = list(case.species)
+    terms = tuple((names.index(name), change) for name, change in equation.changes.items())
+    reaction = Reaction(terms, RateExpression(parse_expression(rate, names, case.constants)))
+    ahead, back = (
+        {names[index]: order for index, order in reaction.orders(backwards=each).items()}
+        for each in (False, True)
+    )
+    directions = [_Direction(equation.reactants, equation.changes, ahead)]
+    if reaction.is_reversible:
+        changes = {name: -change for name, change in equation.changes.items()}
+        directions.append(_Direction(equation.products, changes, back))
     return directions

@@ -34,6 +34,7 @@ class Kind(Enum):
     EDGE_SUM = auto()
     LINKED = auto()
     INPUT = auto()
+    COMMON = auto()
 
 
 @dataclass(eq=False)
@@ -56,7 +57,7 @@ class Link:
 
 @dataclass
 class Symbol:
-    """A symbol, with the flux of an edge sum, the value of an input, or the link that gives it."""
+    """A symbol, with the flux of an edge sum, an input's or a common value, or the link that gives it."""
 
     kind: Kind
     points: "Points"
@@ -125,11 +126,12 @@ class Points:
         arguments = {str(index): value for index, value in enumerate(values)}
         return self.model.link(Link(self.model, self, arguments, self.name), len(values))
 
-    def spread(self, value: Field) -> Field:
-        """Return the zones' value at the nodes."""
+    def spread(self, value: Field, weights: str = "") -> Field:
+        """Return the zones' value at the nodes: by their own shares, or by other `weights`."""
         if self is self.model:
             return value
-        return self.model.link(Link(self, self.model, {"value": value}, self.name), 1)[0]
+        link = Link(self, self.model, {"value": value}, weights or self.name)
+        return self.model.link(link, 1)[0]
 
     def declare(self, name: str, kind: Kind, definition: Field = None) -> Field:
         """Return the symbol of this name, which is made at its first use."""
@@ -176,8 +178,17 @@ class Model(Points):
         return self.declare(f"input {key}", Kind.INPUT, own)
 
     def drive(self, key: str, value: Field) -> None:
-        """Give an input this value at the nodes, in place of its own."""
+        """Give an input this value, in place of its own."""
         self.symbols[f"input {key}"].definition = value
+
+    def common(self, value: Field) -> Field:
+        """Return a symbol for a function of a node's unknowns that many terms depend on.
+
+        It is differentiated once, and not within each term, which keeps their Jacobians sparse.
+        """
+        if not all(each.name() in self.symbols for each in casadi.symvar(casadi.SX(value))):
+            return value
+        return self.declare(f"common {len(self.symbols)}", Kind.COMMON, value)
 
     def region(self, name: str) -> Points:
         """Return the zones that the space has under this name."""
@@ -194,9 +205,14 @@ class Model(Points):
 
     def neighbour(self, value: Field) -> Field:
         """Return a function of the unknowns at an edge's far end, for use inside an `edge_sum`."""
+        [far] = self.neighbours([value])
+        return far
+
+    def neighbours(self, values: Sequence[Field]) -> list[Field]:
+        """Return that for each of several, with what they share worked out once."""
         near = [self.symbols[name].value for name in self.unknowns]
         far = [self.declare(f"neighbour's {name}", Kind.NEIGHBOUR, name) for name in self.unknowns]
-        return casadi.substitute([casadi.SX(value)], near, far)[0]
+        return list(casadi.substitute([self.resolved(values)], near, far)[0].elements())
 
     def edge_sum(self, flux: Field) -> Field:
         """Return the sum of a flux over the edges that leave a node."""
@@ -213,10 +229,11 @@ class Model(Points):
         """Return the symbols that some values are written in, in the order of their first use."""
         return [self.symbols[each.name()] for each in casadi.symvar(values)]
 
-    def resolved(self, values: Sequence[Field]) -> Field:
-        """Return values as a column, with each input replaced by what it now is."""
+    def resolved(self, values: Sequence[Field], *, keep_common: bool = False) -> Field:
+        """Return values as a column, with each input and common value replaced by what it is."""
+        kinds = (Kind.INPUT,) if keep_common else (Kind.INPUT, Kind.COMMON)
         column = casadi.densify(casadi.vertcat(casadi.SX(0, 1), *values))
-        while inputs := [each for each in self.symbols_in(column) if each.kind is Kind.INPUT]:
+        while inputs := [each for each in self.symbols_in(column) if each.kind in kinds]:
             definitions = [casadi.SX(each.definition) for each in inputs]
             [column] = casadi.substitute([column], [each.value for each in inputs], definitions)
         return column

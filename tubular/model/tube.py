@@ -1,17 +1,25 @@
 """The model of a tube's case, in open loop."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from tubular import thermo
 from tubular.case import Case
-from tubular.model.balances import Balances, Heating, Transport
+from tubular.case.feed import Stream, fed_amounts, feed_stream
+from tubular.model.balances import Balances, Heating, Recycle, Transport
+from tubular.model.coordinates import SQUARE_PRESSURE, coordinates_of
 from tubular.model.parameters import JACKET, jacket_temperature
-from tubular.model.plant import Coordinates, Plant
-from tubular.thermo.elementary import Field, exp, maximum
-from tubular.thermo.state import State
+from tubular.model.plant import Plant, bed_of
+from tubular.model.pressure_drop import pressure_gradient
+from tubular.model.streams import AlongTheTube, Coolant, Size, zone_shares
+from tubular.thermo.elementary import Field, dot, exp, maximum, sqrt
+from tubular.thermo.mixture import gas_pressure, mole_fractions
+from tubular.thermo.state import Densities
 
 ZONES = "jacket zones"
+SECTIONS = "bed sections"
+OUTLET = "outlet"
 
 
 class Scheme(NamedTuple):
@@ -26,67 +34,141 @@ class Scheme(NamedTuple):
     is_bounded: bool
 
 
+def tube_feed(numbers: Any, area: Field) -> tuple[Stream, Field]:
+    """Return a tube's feed, and the velocity, in m/s, that it has in a cross-section, in m^2."""
+    tube = numbers.tube
+    flow = tube.flow_rate if tube.velocity is None else tube.velocity * area
+    stream = feed_stream(numbers, fed_amounts(numbers), numbers.feed.temperature, flow)
+    return stream, stream.flow / area if tube.velocity is None else tube.velocity
+
+
 class TubePlant(Plant):
     """The tube's equations. Its space gives the following, for a velocity of 1 m/s.
 
-    - On each edge, the weights "convection", "along", "across" and "gradient 0", and so on.
-    - At each node, "volume", "inflow", "outflow", "wall" and "position".
-    - The "mesh's length" and the "mesh's radius", from which a built-in mesh is stretched.
+    - On each edge, the weights "convection", "damping", "along", "across", "gradient 0", and so on.
+    - At each node, "volume", "inflow", "outflow", "wall", "speed" and "position".
+    - The "mesh's length", "mesh's radius" and "mesh's inlet", from which it is stretched.
 
-    All but the volume and the position are per volume.
+    The flows and the wall are per volume.
+
+    Attributes:
+        velocity: The superficial one, with any recycle, in m/s; a gas's at its reference density.
     """
 
     numbers: Case
 
     def __init__(self, case: Case, scheme: Scheme, varied: Collection[str] = ()) -> None:
-        super().__init__(case, Coordinates(), varied)
+        super().__init__(case, coordinates_of(case), varied)
         model, tube = self.model, self.numbers.tube
+        self._case = case
         self._scheme = scheme
         self._stretch: Field = 1.0
         self._widening: Field = 1.0
         if not case.mesh.file:
             self._stretch = tube.length / model.parameter("mesh's length")
-        if not case.mesh.file and case.tube.radius:
-            self._widening = tube.radius / model.parameter("mesh's radius")
+        if not case.mesh.file and case.tube.wall_radius:
+            self._widening = tube.wall_radius / model.parameter("mesh's radius")
+        self.size = Size(model.parameter("mesh's inlet") * self._widening**2, tube.length)
         self.position = model.given("position")
-        if case.jacket and case.jacket.zones:
+        self._way = AlongTheTube(model, self._stretch, scheme.directions > 1 and not case.mesh.file)
+        if case.zone_edges:
             self.zones = model.region(ZONES)
         if case.jacket and isinstance(case.jacket.zones, tuple) and not case.mesh.file:
             model.moving[ZONES] = "tube.length"
-        own = jacket_temperature(self.zones, case)
-        self.zones.output("zone's jacket", own)
-        jacket = model.input(JACKET, self.zones.spread(own))
+        if case.section_edges and not case.mesh.file:
+            model.moving[SECTIONS] = "tube.length"
+        self.coolant = Coolant(self.zones, case) if case.has_coolant else None
+        setting = model.input(JACKET, jacket_temperature(self.zones, case))
+        self.zones.output("zone's jacket", setting)
 
-        self.balances = self.balances_of(self.numbers)
-        self.drift = self.balances.drift(self.state)
-        self.declare_rates(self.balances.heated(self.drift, self.state, jacket))
+        self.balances = balances = self.balances_of(self.numbers)
+        self.drift = balances.drift(self.state)
+        jacket = self.coolant.temperature if self.coolant else self.zones.spread(setting)
+        heat = self.declare_rates(self.drift, balances.heating.heat(jacket, self.state.temperature))
+        if self.coolant:
+            uptake = balances.heating.coefficient, self.state.temperature
+            self.coolant.declare_balances(
+                self._way, self.numbers.jacket, setting, uptake, self.size
+            )
+            self.extras |= self.coolant.first
         volume = model.given("volume") * self._stretch * self._widening**2
-        self.declare_outputs(jacket, jacket, volume)
+        self.declare_outputs(heat, jacket, volume)
+        self._declare_flow()
         self._declare_entropy_of_transport()
         model.output("T_target", self.target.temperature)
 
     def balances_of(self, numbers: Any) -> Balances:
         """Return the balances of the case in symbols, or of the controller's model."""
         model, tube, jacket = self.model, numbers.tube, numbers.jacket
-        speed = tube.velocity / self._stretch
+        stream, velocity = tube_feed(numbers, self.size.area)
+        feed, density = self.entering(stream.state)
+        speed = velocity * density * (1 + (0.0 if tube.recycle is None else tube.recycle))
+        speed /= self._stretch
+        dispersion = self._spreading(*tube.dispersions)
+        if self.expansion:
+            dispersion *= (self.expansion.density + model.neighbour(self.expansion.density)) / 2
         transport = Transport(
             model,
             convection=speed * model.weight("convection"),
-            dispersion=self._spreading(*tube.dispersions),
+            dispersion=dispersion,
             conduction=self._spreading(*tube.conductivities),
         )
         coefficient = jacket.coefficient if jacket else 0.0
         if jacket and jacket.wall_coefficient is not None:
             coefficient = jacket.wall_coefficient * model.given("wall") / self._widening
-        return Balances(
+        activity = None
+        if numbers.bed and hasattr(sections := numbers.bed.activity, "edges"):
+            shares = zone_shares(model.region(SECTIONS), len(sections.values))
+            activity = dot(shares, sections.values)
+        balances = Balances(
             self.network(numbers),
-            feed=State(list(numbers.feed.concentrations.values()), numbers.feed.temperature),
+            feed=feed,
             inflow=speed * model.given("inflow"),
             outflow=speed * model.given("outflow"),
             heating=Heating(JACKET, coefficient),
             transport=transport,
             rate_factor=self.rate_factor,
+            bed=bed_of(numbers, activity),
+            expansion=self.expansion,
         )
+        if tube.recycle is None:
+            return balances
+        outlet = model.region(OUTLET)
+        species, energy = balances.flowing(self.state).carried(balances.mixture)
+        energy, *species = map(outlet.spread, outlet.means(energy, *species))
+        return replace(balances, recycle=Recycle(tube.recycle, Densities(species, energy)))
+
+    def _declare_flow(self) -> None:
+        """Add the molar flows, the velocity and the pressure, with what friction takes of that."""
+        model, numbers, state = self.model, self.numbers, self.state
+        stream, fresh = tube_feed(numbers, self.size.area)
+        feed, density = self.entering(stream.state)
+        self.declare_flows(stream.flow * density, feed.concentrations)
+        passes = 1.0 if numbers.tube.recycle is None else 1 + numbers.tube.recycle
+        self.residence_time = self.balances.bed.voidage * numbers.tube.length / fresh
+        velocity = fresh * passes * density / (self.expansion.density if self.expansion else 1.0)
+        x = self.position * numbers.tube.length
+        if self.expansion:
+            model.output("mean velocity", velocity)
+            model.output("velocity", velocity * model.given("speed"))
+            for name, amount in zip(numbers.species, self.expansion.amounts, strict=True):
+                model.output(f"y_{name}", amount / sum(self.expansion.amounts))
+            self.hold_pressure(gas_pressure(*stream.state))
+        if not self._case.has_pressure_drop:
+            return
+        gradient = pressure_gradient(numbers, state, velocity)
+        friction = thermo.friction_entropy_production(velocity, gradient, state.temperature)
+        model.output("entropy_friction", friction)
+        if not self.expansion:
+            model.output("p", numbers.feed.pressure - gradient * x)
+            model.output("pressure's reach", numbers.feed.pressure / gradient - x)
+            return
+        square = self.unknowns[SQUARE_PRESSURE]
+        loss = 2 * gas_pressure(*state) * gradient
+        net = self._way.brought(square, gas_pressure(*stream.state) ** 2) - loss
+        scale = model.parameter(f"scale of {SQUARE_PRESSURE}")
+        model.constraint(SQUARE_PRESSURE, net * numbers.tube.length / scale)
+        model.output("pressure's reach", square / loss)
 
     def _spreading(self, along: Field, across: Field) -> Field:
         weight = along / self._stretch**2 * self.model.weight("along")
@@ -94,29 +176,34 @@ class TubePlant(Plant):
             weight += across / self._widening**2 * self.model.weight("across")
         return maximum(weight, 0.0) if self._scheme.is_bounded else weight
 
-    def _gradient(self, value: Field, direction: int) -> Field:
-        rise = self.model.neighbour(value) - value
-        gradient = self.model.edge_sum(self.model.weight(f"gradient {direction}") * rise)
-        return gradient / (self._widening if direction else self._stretch)
+    def _gradients(self, values: list[Field], direction: int) -> list[Field]:
+        weight = self.model.weight(f"gradient {direction}")
+        pairs = zip(self.model.neighbours(values), values, strict=True)
+        sums = [self.model.edge_sum(weight * (far - near)) for far, near in pairs]
+        return [each / (self._widening if direction else self._stretch) for each in sums]
 
     def _declare_entropy_of_transport(self) -> None:
         tube = self.numbers.tube
         concentrations, temperature = self.state
-        activities = self.mixture.log_activities(concentrations, temperature)
-        roots = [exp(logarithm / 2) for logarithm in activities]
-        standard = self.mixture.standard_concentration(concentrations, temperature)
+        if self.expansion:  # No gradient of the pressure drives its dispersion.
+            roots = list(map(sqrt, mole_fractions(self.expansion.amounts)))
+            standard = sum(concentrations)
+        else:
+            activities = self.mixture.log_activities(concentrations, temperature)
+            roots = [exp(logarithm / 2) for logarithm in activities]
+            standard = self.mixture.standard_concentration(concentrations, temperature)
         conduction = dispersion = 0.0
         for direction in range(self._scheme.directions):
             side = min(direction, 1)
+            warming, *gradients = self._gradients([temperature, *roots], direction)
             conduction += thermo.conduction_entropy_production(
-                tube.conductivities[side], temperature, self._gradient(temperature, direction)
+                tube.conductivities[side], temperature, warming
             )
-            gradients = [self._gradient(root, direction) for root in roots]
             dispersion += thermo.dispersion_entropy_production(
                 tube.dispersions[side], standard, gradients
             )
         outputs = self.model.outputs
         outputs["entropy_conduction"] = conduction
         outputs["entropy_dispersion"] = dispersion
-        pointwise = outputs["entropy_reaction"] + outputs["entropy_jacket"]
-        outputs["entropy_production"] = conduction + dispersion + pointwise
+        sources = [value for name, value in outputs.items() if name.startswith("entropy_")]
+        outputs["entropy_production"] = sum(sources)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tubular.arrays import Floats
 from tubular.case.case import BaseCase
-from tubular.model.plant import ENERGY, species_names, typical_densities
+from tubular.model.coordinates import ENERGY, species_names, typical_densities
 from tubular.results.readings import Reading
 from tubular.solvers.polynomials import integral_weights
 from tubular.thermo import Network
@@ -25,11 +25,14 @@ class Balance:
 
     def __init__(self, case: BaseCase, network: Network) -> None:
         self._species = species_names(network.mixture)
+        self._is_isothermal = case.mixture.isothermal
         self._scales = typical_densities(case)
         self._coefficients = np.zeros((len(self._species), len(network.reactions)))
         for column, reaction in zip(self._coefficients.T, network.reactions, strict=True):
             column[reaction.participants] = reaction.coefficients
-        self._heats = -network.mixture.energy(list(self._coefficients), 0.0) / self._scales[ENERGY]
+        self._heats = (
+            -network.mixture.chemical_energy(list(self._coefficients)) / self._scales[ENERGY]
+        )
         self._coefficients /= np.array([[self._scales[name]] for name in self._species])
         self._extents = np.linalg.pinv(self._coefficients, rcond=1e-13)
 
@@ -39,6 +42,7 @@ class Balance:
         extents = self._extents @ species
         mass = np.abs(species - self._coefficients @ extents).max()
         energy = abs(imbalance[ENERGY] / self._scales[ENERGY] - self._heats @ extents)
+        energy = 0.0 if self._is_isothermal else energy
         return {"mass": float(mass / volume), "energy": float(energy / volume)}
 
 

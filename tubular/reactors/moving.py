@@ -50,7 +50,6 @@ class MovingTube:
 
     dimension = 1
     is_smooth = True
-    mass = None
 
     def __init__(self, tube: Tube, tolerance: float) -> None:
         assert isinstance(tube.mesh, Line), "no other mesh can move"
@@ -65,6 +64,11 @@ class MovingTube:
         self._inner = tube.create_vector()
         self._rate = tube.create_vector()
         self._per_shift = _SHIFT_WEIGHT * np.sqrt(tube.size)
+
+    @property
+    def mass(self) -> PETSc.Vec | None:
+        """The tube's. The shift relaxes to its condition."""
+        return None if self.tube.mass is None else self._joined(self.tube.mass.array_r, 1.0)
 
     def start(self, profile: Profile) -> PETSc.Vec:
         """Measure shifts from a state and its mesh, and return its unknowns."""

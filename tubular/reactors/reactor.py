@@ -12,14 +12,8 @@ from tubular.control.loop import INTEGRAL, sensor_noise
 from tubular.kernels.problem import Problem
 from tubular.kernels.space import Space
 from tubular.model.chemistry import build_network
-from tubular.model.plant import (
-    ENERGY,
-    TRACE_SHARE,
-    Plant,
-    named_state,
-    species_names,
-    state_by_name,
-)
+from tubular.model.coordinates import ENERGY, named_state, species_names, state_by_name
+from tubular.model.plant import TRACE_SHARE, Plant
 from tubular.model.scales import absolute_tolerances, seed_species, tolerance
 from tubular.parallel import largest
 from tubular.reactors.balance import Balance
@@ -37,15 +31,29 @@ if TYPE_CHECKING:
 
 _LARGEST_IMBALANCE = 1e-6
 _SAME_STATE = 1e-6
+_FAINT = 1e-5
+"""A large network has too many seeds to follow each. They all get this share of the tolerance."""
 _SUMMED = ("volume", "inflow", "jacket_heat", "coefficient", "effort")
 _HIGHEST = ("T_error", "T_jacket", "warm jacket", "cold jacket")
 
 
 class Target(NamedTuple):
-    """A steady state, with the value of each input that holds it, by the input's key."""
+    """A steady state, with the value of each input that holds it, by the input's key.
+
+    Attributes:
+        coolant: The temperature of a tube's coolant at the nodes, in K.
+    """
 
     state: State
     inputs: Mapping[str, Any]
+    coolant: Any = None
+
+
+class Content(NamedTuple):
+    """A state, with the unknowns that it does not tell, such as a coolant's temperature."""
+
+    state: State
+    extras: Mapping[str, Any]
 
 
 class Reactor(Problem, ABC):
@@ -79,8 +87,9 @@ class Reactor(Problem, ABC):
         for name, values in state_by_name(self.network.mixture, aim, "target_").items():
             self.set(name, values)
         self._conserved = [*self.species, ENERGY]
-        gains = [f"gain of {name}" for name in self._conserved]
-        self._watched = ("T", *self._conserved, *gains, *_SUMMED, *_HIGHEST)
+        accounts = [f"{each} {name}" for each in ("held", "gain of") for name in self._conserved]
+        self._watched = ("T", *accounts, *_SUMMED, *_HIGHEST)
+        self._drawn = tuple(f"drawn {name}" for name in self._conserved) if plant.expansion else ()
 
     @abstractmethod
     def snapshot(self, time: float, unknowns: PETSc.Vec) -> Snapshot:
@@ -108,13 +117,13 @@ class Reactor(Problem, ABC):
             return False
         reading = self.reading(STEADY, unknowns)
         errors = self.balance.errors(reading.gains, reading.inflow)
-        if self.mass is not None:
-            del errors["energy"]  # A constraint may hold the temperature.
+        if self.unknowns[self.plant.coordinates.thermal].is_constrained:
+            del errors["energy"]
         return max(errors.values()) < _LARGEST_IMBALANCE
 
     def kinks(self) -> PETSc.Vec | None:
         """Return the trace level of each species that is used up with an order below 1, if any."""
-        fading = [self.species[index] for index in self.network.fading_species()]
+        fading = [self.species[index] for index in self.network.fading_species]
         if not fading:
             return None
         widths = dict.fromkeys(self.unknowns, np.inf) | dict.fromkeys(
@@ -153,6 +162,10 @@ class Reactor(Problem, ABC):
         """Return the reactor's own unknowns, which these are."""
         return unknowns
 
+    def fault(self, time: float, unknowns: PETSc.Vec) -> str | None:
+        """Return why a state lies outside the range in which the model holds, if it does."""
+        return None
+
     def new_resolution(self) -> "Resolution | None":
         """Return a measure of how well the mesh resolves a run, if there is a mesh."""
         return None
@@ -171,9 +184,20 @@ class Reactor(Problem, ABC):
         self.case = self.case.changed({key: value})
         self.network = build_network(self.case)
 
-    def vector(self, state: State) -> PETSc.Vec:
+    def vector(self, state: State, extras: Mapping[str, Any] | None = None) -> PETSc.Vec:
         """Return the unknowns of a state, whose values may be the same at all nodes."""
-        return self.pack(self.plant.coordinates.unknowns(self.network.mixture, state))
+        return self.pack(self._unknowns_of(state, {**self.plant.extras, **(extras or {})}))
+
+    def content(self, unknowns: PETSc.Vec) -> Content:
+        """Return all that the unknowns say of the reactor at this rank's nodes."""
+        values = self.unpack(unknowns)
+        coordinates, mixture = self.plant.coordinates, self.network.mixture
+        extras = {name: values[name] for name in self.plant.extras}
+        extras |= coordinates.extras(mixture, values)
+        return Content(coordinates.state(mixture, values), extras)
+
+    def _unknowns_of(self, state: State, extras: Mapping[str, Any]) -> dict[str, Any]:
+        return {**extras, **self.plant.coordinates.unknowns(self.network.mixture, state, extras)}
 
     def state(self, unknowns: PETSc.Vec) -> State:
         """Return the state at this rank's nodes."""
@@ -184,13 +208,20 @@ class Reactor(Problem, ABC):
         errors = dict.fromkeys(self.unknowns, 1e-2 * tolerance(self.case))
         for name, error in zip(self.species, absolute_tolerances(self.case), strict=True):
             errors[name] = error / self.unknowns[name].scale
+        if self.case.is_large_network:
+            for name in self._seed_names():
+                errors[name] *= _FAINT
         return self.pack(errors, scaled=True)
 
     def seeds(self) -> list[PETSc.Vec]:
         """Return, for each species that matters however dilute, the vector that is 1 on it."""
+        names = [] if self.case.is_large_network else self._seed_names()
+        return [self.pack({name: 1.0}, scaled=True) for name in names]
+
+    def _seed_names(self) -> list[str]:
         if self.case.time and self.case.time.absolute_tolerance:
             return []
-        return [self.pack({f"c_{name}": 1.0}, scaled=True) for name in seed_species(self.case)]
+        return [f"c_{name}" for name in self.case.remembered(seed_species)]
 
     @property
     def held(self) -> list[str]:
@@ -200,17 +231,20 @@ class Reactor(Problem, ABC):
     def sample(self, time: float, unknowns: PETSc.Vec) -> None:
         """Let a sampled controller read the state, and set the inputs that it will hold."""
         if self.held:
-            concentrations, temperature = self.state(unknowns)
+            (concentrations, temperature), extras = self.content(unknowns)
             places = np.zeros(1) if self.places is None else self.places
             read = temperature + sensor_noise(self.case.control, time, places)
-            self.update_held(time, self.vector(State(concentrations, read)))
+            if self.plant.expansion:  # It knows the pressure, whatever temperature it reads.
+                concentrations = [each * temperature / read for each in concentrations]
+            self.update_held(time, self.vector(State(concentrations, read), extras))
 
     def memory(self, unknowns: PETSc.Vec) -> tuple[dict[str, Floats], dict[str, list[float]]]:
         """Return all that a run needs to go on, in SI: at this rank's nodes, and at the zones."""
         own = self.unpack(unknowns)
         controller = {name: own[name] for name in own.keys() & {INTEGRAL}}
         controller |= {name: self.get(name) for name in self.held}
-        at_nodes = state_by_name(self.network.mixture, self.state(unknowns))
+        state, extras = self.content(unknowns)
+        at_nodes = {**state_by_name(self.network.mixture, state), **extras}
         if self.plant.zones is self.model:
             return at_nodes | controller, {}
         return at_nodes, {name: values.tolist() for name, values in controller.items()}
@@ -220,11 +254,11 @@ class Reactor(Problem, ABC):
         for name in self.held:
             self.set(name, values[name])
         state = named_state(self.network.mixture, values)
-        return self.pack({**values, **self.plant.coordinates.unknowns(self.network.mixture, state)})
+        return self.pack(self._unknowns_of(state, values))
 
     def reading(self, time: float, unknowns: PETSc.Vec) -> Reading:
         """Return the few numbers that are watched at every step."""
-        names = self._watched
+        names = self._watched if time == STEADY else self._watched + self._drawn
         table = self.outputs(names, time, unknowns)
         volumes = table[:, names.index("volume")]
         hottest = self.extreme(table[:, names.index("T")])
@@ -241,8 +275,11 @@ class Reactor(Problem, ABC):
         if top["warm jacket"] == -np.inf:
             jacket_range = top["T_jacket"], top["T_jacket"]
         return Reading(
-            held={name: total[name] for name in self._conserved},
-            gains={name: total[f"gain of {name}"] for name in self._conserved},
+            held={name: total[f"held {name}"] for name in self._conserved},
+            gains={
+                name: total[f"gain of {name}"] + total.get(f"drawn {name}", 0.0)
+                for name in self._conserved
+            },
             volume=total["whole volume"],
             inflow=total["inflow"],
             heat=total["jacket_heat"],

@@ -26,8 +26,9 @@ _MOST_PARTS = 8.0
 
 def fixed_edges(case: Any) -> Sequence[float]:
     """Return the places, from 0 to 1, at which the equations change, and so a cell should end."""
-    edges = case.jacket.edges(case.tube.length) if case.jacket else None
-    return edges if edges and len(edges) <= 1 + 4 / LARGEST_CELL else ()
+    zones = case.zone_edges if len(case.zone_edges or ()) <= 1 + 4 / LARGEST_CELL else None
+    edges = np.unique(np.round([*(zones or ()), *(case.section_edges or ())], 14))
+    return list(edges.tolist())
 
 
 class Resolution:
@@ -52,13 +53,19 @@ class Resolution:
         self._lowest = np.full(fields, np.inf)
         return self
 
-    def note(self, *states: State) -> "Resolution":
+    def note(self, *states: State, temperature_only: bool = False) -> "Resolution":
         """Take in some states. Collective."""
+        kept = slice(1 if temperature_only else None)
         for concentrations, temperature in states:
-            fields = self._halo.load(np.column_stack([temperature, *concentrations]))
-            np.maximum(self._largest, self._detail(fields), out=self._largest)
-            np.maximum(self._highest, fields.max(axis=0, initial=-np.inf), out=self._highest)
-            np.minimum(self._lowest, fields.min(axis=0, initial=np.inf), out=self._lowest)
+            fields = self._halo.load(np.column_stack([temperature, *concentrations]))[:, kept]
+            largest, highest, lowest = (
+                self._largest[..., kept],
+                self._highest[kept],
+                self._lowest[kept],
+            )
+            np.maximum(largest, self._detail(fields), out=largest)
+            np.maximum(highest, fields.max(axis=0, initial=-np.inf), out=highest)
+            np.minimum(lowest, fields.min(axis=0, initial=np.inf), out=lowest)
         return self
 
     def ranges(self) -> dict[str, float]:

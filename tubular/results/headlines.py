@@ -3,8 +3,10 @@
 from typing import Any
 
 from tubular.results.convergence import TextTable, convergence_tables
-from tubular.results.result import Result
+from tubular.results.result import Result, is_per_area
 from tubular.results.structure import structure_lines, structure_tables
+
+_MOST_LISTED = 6
 
 
 def headlines(result: Result) -> list[tuple[str, str]]:
@@ -13,8 +15,11 @@ def headlines(result: Result) -> list[tuple[str, str]]:
     lines = list(structure_lines(result))
     if "steps" in summary:
         lines += _run_lines(result)
+        last = {name: values[-1] for name, values in result.history.items() if len(values)}
+        lines += [(f"Final {label}", text) for label, text in _outlet_lines(result, last)]
     for number, state in enumerate(result.steady_states, start=1):
         lines.append((f"Steady state {number}", _describe_state(state)))
+        lines += [(f"  {label}", text) for label, text in _outlet_lines(result, state)]
     for point in summary.get("special_points", ()):
         text = (
             f"{summary['parameter']} = {point['parameter']:.9g}, outlet {point['T_outlet']:.3f} K"
@@ -30,6 +35,8 @@ def headlines(result: Result) -> list[tuple[str, str]]:
         lines.append(("Time error", f"{summary['time_error']:.0e}, relative"))
     if accuracy := summary.get("accuracy"):
         errors = f"{accuracy['temperature']:.1g} K, {accuracy['concentration']:.1g} mol/m³"
+        if summary.get("meets_tolerance") is False:
+            errors += ", which is above mesh.tolerance"
         lines.append(("Estimated error", errors))
     if balance := summary.get("balance"):
         lines.append(
@@ -61,6 +68,32 @@ def _run_lines(result: Result) -> list[tuple[str, str]]:
         ("Hot spot", f"{spot['T']:.2f} K at {place}t = {spot['time']:.4g} s"),
         ("Jacket range", f"{jacket[0]:.2f} to {jacket[1]:.2f} K" if jacket else "no jacket"),
     ]
+
+
+def _outlet_lines(result: Result, row: dict[str, Any]) -> list[tuple[str, str]]:
+    """Return what leaves: the conversions, the composition, the molar flows and the pressure."""
+
+    def listed(column: str, unit: str, factor: float = 1.0) -> str:
+        values = {name: row.get(column.replace("NAME", name)) for name in result.case.species}
+        known = {name: value for name, value in values.items() if value is not None}
+        most = sorted(known, key=lambda name: -known[name])[:_MOST_LISTED]
+        parts = [f"{name} {factor * known[name]:.6g}" for name in known if name in most]
+        rest = f", and {len(known) - len(most)} more" if len(known) > len(most) else ""
+        return f"{', '.join(parts)} {unit}{rest}" if parts else ""
+
+    lines = {
+        "conversion": listed("conversion_NAME", "%", 100.0),
+        "composition": listed("c_NAME_outlet", "mol/m³"),
+    }
+    if result.case.is_gas:
+        lines["molar flows"] = listed(
+            "F_NAME_outlet", "mol/(m² s)" if is_per_area(result) else "mol/s"
+        )
+    if "p_outlet" in row:
+        lines["outlet pressure"] = f"{row['p_outlet'] / 1e3:.6g} kPa"
+    if "T_jacket_outlet" in row:
+        lines["coolant's outlet"] = f"{row['T_jacket_outlet']:.3f} K"
+    return [(label, text) for label, text in lines.items() if text]
 
 
 def _describe_state(state: dict[str, Any]) -> str:

@@ -42,7 +42,8 @@ class Snapshot(NamedTuple):
     """All that is stored at an output time.
 
     Attributes:
-        row: The columns of `history.csv`.
+        row: The first columns of `history.csv`.
+        outlet: Its last ones: the conversions, the molar flows, and the like.
         fields: The values at this rank's nodes.
         profiles: The values at evenly spaced points along the axis.
         lowest: The lowest value of the temperature, and of each concentration.
@@ -51,9 +52,15 @@ class Snapshot(NamedTuple):
     """
 
     row: dict[str, float]
+    outlet: dict[str, float]
     fields: dict[str, Floats]
     profiles: dict[str, Floats]
     reading: Reading
     lowest: dict[str, Extreme]
     warnings: list[str]
     saturated: list[str]
+
+    @property
+    def columns(self) -> dict[str, float]:
+        """The whole row."""
+        return {name: float(value) for name, value in (self.row | self.outlet).items()}

@@ -109,6 +109,11 @@ class Recorder:
         """On rank 0, whether the folder holds this study's results, and not still earlier ones."""
         return self._started
 
+    @property
+    def has_rows(self) -> bool:
+        """Whether any snapshot has been recorded."""
+        return len(self._rows) > 0
+
     @contextmanager
     def timed(self, phase: str) -> Iterator[None]:
         """Count the time spent inside towards one of the summary's `seconds`, and no other."""
@@ -187,7 +192,9 @@ class Recorder:
 
     def record(self, moment: float, snapshot: Snapshot) -> None:
         """Add a snapshot to the fields, and its row to the history."""
-        row = {"time": moment, **snapshot.row}
+        row = {"time": moment, **snapshot.columns}
+        if self._columns:  # A resumed run keeps the columns that it had.
+            row = {name: row[name] for name in self._columns}
         if self._fields:
             self._fields.write(moment, snapshot)
         self._on_disk(lambda folder: self._append_row(folder, row))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tubular.results.readings import Reading, Snapshot
+from tubular.results.readings import Extreme, Reading, Snapshot
 
 _SETTLED_SHARE = 0.02
 _ON_TARGET = 1e-4
@@ -48,8 +48,7 @@ class RunStatistics:
 
     def note(self, time: float, reading: Reading) -> None:
         """Take in a reading. Readings come in the order of their times."""
-        if reading.hottest.value > self.hottest.value:
-            self.hottest = Record(*reading.hottest, time)
+        self.note_hot_spot(time, reading.hottest)
         jackets = [*reading.jacket_range]
         self.jacket_range = min(self.jacket_range[0], *jackets), max(self.jacket_range[1], *jackets)
         self._note_settling(time, reading)
@@ -57,6 +56,11 @@ class RunStatistics:
         self.integrated_error += (time - then) * (deviation + reading.deviation) / 2
         self.jacket_effort += (time - then) * (effort + reading.effort) / 2
         self.previous = time, reading.deviation, reading.effort
+
+    def note_hot_spot(self, time: float, hottest: Extreme) -> None:
+        """Take in the highest temperature at any time."""
+        if hottest.value > self.hottest.value:
+            self.hottest = Record(*hottest, time)
 
     def note_snapshot(self, time: float, snapshot: Snapshot) -> None:
         """Take in a state that is reported, and so must be checked for negative values."""

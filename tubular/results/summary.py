@@ -39,6 +39,8 @@ class Summary(TypedDict, total=False):
     """The wall time of "setup", "steady", "transient" and "output", with any trial solutions."""
     accuracy: dict[str, float]
     """The estimated largest error of a "temperature" and a "concentration", in space and time."""
+    meets_tolerance: bool
+    """Whether that is within `mesh.tolerance`, where the mesh adapts or the case names one."""
 
     # run
     law: str

@@ -42,6 +42,8 @@ class Tolerances:
         self._usual_absolute = absolute
         self._seeds = [np.flatnonzero(seed.array_r) for seed in seeds] if tightens else []
         self._absent: set[int] = set()
+        self._slack: PETSc.Vec | None = None
+        self._is_due = False
         self._comm = absolute.comm.tompi4py()
         self._start: PETSc.Vec | None = None
         self._allowed = absolute.duplicate()
@@ -50,8 +52,10 @@ class Tolerances:
 
     def follow(self, unknowns: PETSc.Vec) -> bool:
         """Suit the tolerances to a step from this state, and say whether they may have changed."""
-        if self.tightening == 1 and self.relative == self._usual_relative and not self._seeds:
+        is_usual = self.tightening == 1 and self.relative == self._usual_relative
+        if is_usual and not (self._seeds or self._is_due):
             return False
+        self._is_due = False
         if self._start is None:
             self._start = unknowns.copy()
             self._absent = set(range(len(self._seeds))) - self._present_in(unknowns)
@@ -63,8 +67,13 @@ class Tolerances:
         for seed, entries in enumerate(self._seeds):
             if seed not in self._absent:
                 absolute[entries] *= min(max(self._size(seed, unknowns), _FAINTEST_SEED), 1.0)
-        self.absolute.setArray(absolute)
+        self.absolute.setArray(absolute if self._slack is None else absolute + self._slack.array_r)
         return True
+
+    def loosen(self, slack: PETSc.Vec | None) -> None:
+        """Have `follow` allow these further errors, until it is told otherwise."""
+        self._is_due |= slack is not self._slack
+        self._slack = slack
 
     def allow_for(self, motion: float) -> None:
         """Have `follow` loosen the tolerances for a run that moves by so many of them."""

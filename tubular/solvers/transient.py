@@ -139,6 +139,10 @@ class Integrator:
         """The mean number of iterations of the linear solves so far."""
         return self._stepper.getKSPIterations() / max(self._stepper.getSNESIterations(), 1)
 
+    def loosen(self, slack: PETSc.Vec | None) -> None:
+        """Allow the coming steps these further errors in each unknown, or with None no more."""
+        self._tolerances.loosen(slack)
+
     def view(self) -> None:
         """Show the solver, if PETSc's options ask for that at the end of a run."""
         self._stepper.viewFromOptions("-ts_view")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from tubular.arrays import Floats
-from tubular.model.chemistry import fading_errors
-from tubular.model.scales import mesh_tolerance
+from tubular.model.characteristics import fading_errors
+from tubular.model.scales import concentration_scales, mesh_tolerance
 from tubular.results.readings import Snapshot
 from tubular.results.recorder import Recorder
 
@@ -16,8 +16,11 @@ DOUBTFUL = 1e-2
 """The error, relative to a field's range, at which a mesh no longer resolves it."""
 
 _DOUBTFUL_IN_TIME = 3e-4
+_HARMLESS_KELVIN = 0.08
+_HARMLESS_SHARE = 8e-4
 _ERROR_PER_DETAIL = 0.25
 """The first mode that a cell lacks is smaller than its last, if it resolves the field at all."""
+_MOST_EXCESS = 4.0
 
 Figures = dict[str, Floats]
 """The numbers that a result reports of T and of each concentration."""
@@ -55,7 +58,12 @@ class Accuracy:
     @classmethod
     def of_details(cls, details: Mapping[str, float], ranges: Mapping[str, float]) -> "Accuracy":
         """Return the errors that go with the finest details of a mesh."""
-        return cls(dict.fromkeys(ranges, 0.0), ranges).at_least(details, _ERROR_PER_DETAIL)
+        errors = dict.fromkeys(ranges, 0.0)
+        for name, detail in details.items():
+            # Where a front is far thinner than the cells, the error is many times their detail.
+            excess = min(max(detail / ranges[name] / DOUBTFUL - 0.1, 0.0), _MOST_EXCESS)
+            errors[name] = (_ERROR_PER_DETAIL + excess) * detail
+        return cls(errors, ranges)
 
     def at_least(self, gaps: Mapping[str, float], factor: float) -> "Accuracy":
         """Return it with no error below a multiple of some differences."""
@@ -72,6 +80,18 @@ class Accuracy:
         """That field's error over its range."""
         return self.errors[self.worst] / self.ranges[self.worst]
 
+    def is_doubtful(self, case: Any) -> bool:
+        """Say whether it misses what the case allows. By default it must also be large enough."""
+        if self.relative <= allowed_error(case):
+            return False
+        if getattr(case, "mesh", None) is None or case.mesh.tolerance or not case.mesh.adapts:
+            return True
+        scales = _HARMLESS_SHARE * concentration_scales(case)
+        harmless = {f"c_{name}": scale for name, scale in zip(case.species, scales, strict=True)}
+        harmless["T"] = _HARMLESS_KELVIN
+        is_small = all(error <= harmless[name] for name, error in self.errors.items())
+        return not is_small or self.relative > DOUBTFUL / 2
+
     def record(self, case: Any, recorder: Recorder) -> None:
         """Put it into the summary, and warn if it is larger than the case allows."""
         errors = dict(self.at_least(fading_errors(case), 2.0).errors)
@@ -80,7 +100,9 @@ class Accuracy:
             "concentration": float(max(errors.values())),
         }
         recorder.note({"accuracy": stated})
-        if self.relative <= allowed_error(case):
+        if hasattr(case, "mesh") and (case.mesh.adapts or case.mesh.tolerance):
+            recorder.note({"meets_tolerance": self.relative <= mesh_tolerance(case)})
+        if not self.is_doubtful(case):
             return
         unit = "K" if self.worst == "T" else "mol/m^3"
         size = (

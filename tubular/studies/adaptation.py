@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from tubular.case import Case
 from tubular.fem.discretisation import Discretisation
 from tubular.fem.line import Line
-from tubular.fem.transfer import transfer_state
+from tubular.fem.transfer import transfer
 from tubular.meshing.grading import Grading, Sizes
 from tubular.model.scales import mesh_tolerance
 from tubular.reactors.moving import MovingTube, Profile
@@ -24,7 +24,7 @@ from tubular.studies.tube_search import Candidate, sizes_for
 FINER = 1.5
 """How many times the cells, in each direction, a second solution has."""
 
-_MOST_UNKNOWNS = {1: 40_000, 2: 60_000, 3: 20_000}
+MOST_UNKNOWNS = {1: 40_000, 2: 60_000, 3: 20_000}
 _MOST_PASSES = 8
 _MOST_FAILURES = 3
 _SAME_STATE = 0.15
@@ -33,8 +33,9 @@ _SAME_STATE = 0.15
 
 def carried(candidate: Candidate, to: Tube) -> PETSc.Vec:
     """Return a candidate's values on another mesh."""
-    state = candidate.tube.state(candidate.unknowns())
-    return to.vector(transfer_state(state, candidate.tube.mesh, to.mesh))
+    values = candidate.tube.unpack(candidate.unknowns())
+    moved = transfer(list(values.values()), candidate.tube.mesh, to.mesh)
+    return to.pack(dict(zip(values, moved, strict=True)))
 
 
 def solved_on(tube: Tube, candidate: Candidate) -> PETSc.Vec | None:
@@ -93,7 +94,7 @@ def adapt(case: Case, candidates: list[Candidate], comm: MPI.Comm) -> tuple[list
     """
     tolerance = mesh_tolerance(case)
     first = candidates[0].tube
-    most_nodes = _MOST_UNKNOWNS[first.dimension] / len(first.unknowns)
+    most_nodes = MOST_UNKNOWNS[first.dimension] / len(first.unknowns)
     sizes = Sizes.smallest_of(sizes_for(each, tolerance / 2) for each in candidates)
     grading = replace(Grading.of(case), is_adapted=True)
     if not case.mesh.radial_cells and first.mesh.grading:
@@ -166,9 +167,9 @@ def _second_tube(case: Case, tube: Tube, comm: MPI.Comm) -> Tube | None:
     """Return the tube on a finer mesh; or, if that is too large, on a coarser one if it has one."""
     grading, dimension = tube.mesh.grading, tube.dimension
     if grading is None:
-        affordable = tube.size * 2**dimension <= _MOST_UNKNOWNS[dimension]
+        affordable = tube.size * 2**dimension <= MOST_UNKNOWNS[dimension]
         return Tube(case, Discretisation(case, comm, level=1)) if affordable else None
-    affordable = tube.size * FINER**dimension <= _MOST_UNKNOWNS[dimension]
+    affordable = tube.size * FINER**dimension <= MOST_UNKNOWNS[dimension]
     fixed = fixed_edges(case) if grading.is_adapted else ()
     return tube_on(case, grading.scaled(FINER if affordable else 1 / FINER, fixed), comm)
 

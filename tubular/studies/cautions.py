@@ -106,10 +106,11 @@ def _physical_cause(reactor: Reactor, unknowns: PETSc.Vec) -> str | None:
             f"{peaks[fastest]:.3g} mol/m^3. See that the reactions which make it use something up."
         )
     capacity = reactor.network.mixture.heat_capacity
-    if -highest(-capacity(concentrations)) < _VANISHED**3 * capacity(feed.concentrations):
+    least = -highest(-capacity(concentrations, temperature))
+    if least < _VANISHED**3 * capacity(*feed) and not case.mixture.isothermal:
         return (
             "The mixture's heat capacity falls to zero, so it has no temperature. Give the "
-            "products a heat_capacity, or add a solvent that has one."
+            "products a heat_capacity, or add a solvent that has one. A polynomial may be beyond its range."
         )
     if -highest(-temperature) < _VANISHED * feed.temperature:
         return (

@@ -5,8 +5,14 @@ from tubular.errors import log_warnings
 from tubular.meshing.mesh import TubeMesh
 from tubular.meshing.plan import plan_mesh
 from tubular.meshing.survey import wall_per_volume
-from tubular.model.chemistry import feed_heat_capacity, peclet_numbers, reaction_numbers
+from tubular.model.characteristics import (
+    feed_heat_capacity,
+    peclet_numbers,
+    pressure_reach,
+    reaction_numbers,
+)
 from tubular.model.doubts import doubts
+from tubular.model.pressure_drop import choking
 
 _FACETING = 0.05
 
@@ -19,9 +25,9 @@ def check(case: Case) -> dict[str, float]:
     The keys are `residence_time` (s), `peclet_mass`, `peclet_heat`, `peclet_cell` (over the mean
     spacing of the nodes), `jacket_transfer_units`, and for each reaction, by its position,
     `damkoehler.0` and `adiabatic_rise.0` (K). A reaction is taken with each of its reactants at
-    the most that the feed supplies or could make.
+    the most that the feed supplies or could make. A bed of particles adds `pressure_drop` (Pa), with
+    no reaction and no heat.
     """
-    tube = case.tube
     jacket = case.jacket
     capacity = feed_heat_capacity(case)
     mass, heat = peclet_numbers(case)
@@ -31,13 +37,17 @@ def check(case: Case) -> dict[str, float]:
     if jacket and jacket.wall_coefficient:
         coefficient = jacket.wall_coefficient * _wall_per_volume(case, mesh)
     numbers = {
-        "residence_time": tube.residence_time,
+        "residence_time": case.residence_time,
         "peclet_mass": mass,
         "peclet_heat": heat,
         "peclet_cell": plan.peclet,
-        "jacket_transfer_units": coefficient * tube.residence_time / capacity,
+        "jacket_transfer_units": coefficient * case.space_time / (capacity or 1.0),
     }
-    return numbers | reaction_numbers(case, tube.residence_time)
+    if case.has_pressure_drop:
+        numbers["pressure_drop"], reach = pressure_reach(case)
+        if reach <= case.tube.length:
+            log_warnings([choking(reach)])
+    return numbers | reaction_numbers(case, case.space_time)
 
 
 def _wall_per_volume(case: Case, mesh: TubeMesh) -> float:

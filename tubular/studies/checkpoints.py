@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from tubular.arrays import Floats
 from tubular.control.loop import INTEGRAL
-from tubular.model.plant import ENERGY
+from tubular.model.coordinates import ENERGY
 from tubular.parallel import combine, together
 from tubular.reactors.balance import THROUGHPUT
 from tubular.reactors.reactor import Reactor

@@ -12,7 +12,7 @@ from tubular.case.case import refusal
 from tubular.case.messages import suggestion
 from tubular.errors import InputError
 from tubular.meshing.plan import check_size
-from tubular.model.plant import named_state
+from tubular.model.coordinates import named_state
 from tubular.model.scales import tolerance
 from tubular.parallel import total_memory
 from tubular.paths import Folder

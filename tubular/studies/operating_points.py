@@ -9,12 +9,12 @@ from petsc4py import PETSc
 from tubular.case.case import BaseCase, refusal, steady_variant
 from tubular.control.own_law import Law
 from tubular.errors import SolverError
-from tubular.reactors.reactor import Reactor, Target
+from tubular.reactors.reactor import Content, Reactor, Target
 from tubular.results.recorder import Recorder
 from tubular.solvers.corrector import Path
 from tubular.solvers.steady import Search
+from tubular.solvers.system import STEADY
 from tubular.studies.accuracy import Accuracy
-from tubular.thermo.state import State
 
 
 class Found(NamedTuple):
@@ -104,17 +104,18 @@ class SteadyStates(ABC):
             self.recorder.warn(f"There may be more steady states, since {found.shortfall}.")
         return found._replace(states=sorted(found.states, key=found.reactor.outlet_temperature))
 
-    def start(self, case: BaseCase) -> State:
-        """Return the state in which a run starts."""
+    def start(self, case: BaseCase) -> Content:
+        """Return what the reactor holds as a run starts."""
         if case.initial.steady is None:
-            return case.initial_state()
+            return Content(case.initial_state(), {})
         reactor, unknowns = self.pick(case, "initial.steady", case.initial.steady)
-        return reactor.state(unknowns)
+        return reactor.content(unknowns)
 
     def target(self, case: Any) -> Target:
         """Return the case's target, or with no `control` table its own steady state."""
         reactor, unknowns = self.pick_target(case)
-        return Target(reactor.state(unknowns), {})
+        coolant = reactor.named_outputs(["T_jacket"], STEADY, unknowns) if case.has_coolant else {}
+        return Target(reactor.state(unknowns), {}, coolant.get("T_jacket"))
 
     def pick_target(self, case: BaseCase) -> tuple[Reactor, PETSc.Vec]:
         """Return the open-loop reactor of the case's target, and that state."""

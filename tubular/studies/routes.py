@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from tubular.case.feed import composition_key, fed_amounts
+from tubular.case.signals import values_of
 from tubular.model.plant import RATE_FACTOR
-from tubular.model.scales import fully_reacted
+from tubular.model.scales import concentration_scales, fully_reacted
 from tubular.reactors.reactor import Reactor
 from tubular.solvers.newton import relaxed, steady_state_near
 from tubular.solvers.steady import (
@@ -15,6 +17,7 @@ from tubular.solvers.steady import (
     sharpened,
     smoothed,
 )
+from tubular.thermo.mixture import gas_pressure
 from tubular.thermo.state import State
 
 _SEED = 1e-4
@@ -48,16 +51,15 @@ def _from_a_seed(system: Any, reactor: Reactor) -> list[Any]:
     made = reactor.network.production(*feed)
     lacking = [
         index
-        for index in reactor.network.autocatalysts()
+        for index in reactor.network.autocatalysts
         if not feed.concentrations[index] and not made[index]
     ]
     if not lacking or not reactor.dimension:
         return []
     names = list(case.species)
-    seeds = {
-        f"feed.concentrations.{names[index]}": reactor.unknowns[reactor.species[index]].scale
-        for index in lacking
-    }
+    per_concentration = sum(values_of(each)[0] for each in fed_amounts(case)) / sum(feed[0])
+    scales = concentration_scales(case) * per_concentration
+    seeds = {f"feed.{composition_key(case)}.{names[index]}": scales[index] for index in lacking}
     for key, scale in seeds.items():
         system.set(key, _SEED * scale)
     seeded = search_steady_states(system, system.vector(feed)).states
@@ -75,10 +77,15 @@ def _from_the_hot_end(system: Any, reactor: Reactor) -> Search:
     """Let very fast reactions burn from a spent, hot start, and then slow them down."""
     mixture = reactor.network.mixture
     spent = fully_reacted(reactor.case)
-    temperature = mixture.temperature(spent, mixture.energy(*reactor.case.first_feed()))
+    feed = reactor.case.first_feed()
+    temperature = feed.temperature
+    if not reactor.case.mixture.isothermal:
+        temperature = max(mixture.temperature(spent, mixture.energy(*feed)), 50.0)
+    if reactor.case.is_isobaric:
+        spent = [each * gas_pressure(*feed) / gas_pressure(spent, temperature) for each in spent]
     system.set(RATE_FACTOR, _HOT_FACTOR)
     with smoothed(system):
-        burning = relaxed(system, system.vector(State(spent, max(temperature, 50.0))))
+        burning = relaxed(system, system.vector(State(spent, temperature)))
     system.set(RATE_FACTOR, 1.0)
     if burning is None:
         return Search([], ended_at=1.0)

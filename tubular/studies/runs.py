@@ -10,7 +10,7 @@ from tubular.errors import SolverError
 from tubular.model.scales import least_ranges, mesh_tolerance
 from tubular.reactors.reactor import Reactor
 from tubular.results.recorder import Recorder
-from tubular.studies.accuracy import Accuracy, allowed_error, differences
+from tubular.studies.accuracy import Accuracy, differences
 from tubular.studies.cautions import bound_warnings, control_warnings
 from tubular.studies.operating_points import SteadyStates, describe
 from tubular.studies.transient import Transient
@@ -53,6 +53,8 @@ class Runs:
                 accuracy = self._accuracy(transient, is_final=not can_improve)
                 if not can_improve or accuracy.relative <= mesh_tolerance(self.case):
                     break
+                if transient.is_costly and not accuracy.is_doubtful(self.case):
+                    break
                 self.improve(transient)
             self.recorder.begin_again()
             self.earlier = transient
@@ -79,7 +81,9 @@ class Runs:
         details = transient.resolution.details() if transient.resolution else {}
         sizes = _sizes(transient)
         # Its time steps need only be small beside the error of the mesh.
-        of_the_mesh = max((each / (sizes[name] or 1.0) for name, each in details.items()), default=0)
+        of_the_mesh = max(
+            (each / (sizes[name] or 1.0) for name, each in details.items()), default=0
+        )
         loosest = min(of_the_mesh / _GLOBAL_ERROR**2, _LOOSEST / 10)
         return self.aside(max(self.tolerance * _TIGHTER, loosest, _TIGHTEST / 10))
 
@@ -120,7 +124,7 @@ class Runs:
         accuracy = None
         if self.is_repeatable:
             accuracy = self._compared(transient, self.earlier or self.coarser(transient))
-            if accuracy is None or (is_final and accuracy.relative > allowed_error(self.case)):
+            if accuracy is None or (is_final and accuracy.is_doubtful(self.case)):
                 accuracy = self._compared(transient, self.finer(transient)) or accuracy
         sizes = _sizes(transient)
         return accuracy or self._by_itself(transient).at_least(sizes, 10 * self.tolerance)

@@ -34,11 +34,10 @@ def steady_study(states: SteadyStates, case: Any) -> list[dict[str, Any]]:
             recorder.record(index, snapshot)
         statistics.note_snapshot(index, snapshot)
         errors = reactor.balance.errors(snapshot.reading.gains, snapshot.reading.inflow)
-        row = {name: float(value) for name, value in snapshot.row.items()}
         stability: dict[str, Any] = {"stable": None, "eigenvalues": []}
         if accuracy.relative <= DOUBTFUL or reactor.is_one_way:
             stability |= _stability(reactor, unknowns, recorder)
-        listed.append({**row, "balance": errors, **stability})
+        listed.append({**snapshot.columns, "balance": errors, **stability})
         if unknowns is chosen:
             recorder.tabulate("profile", profile_table(case, snapshot.profiles))
             recorder.note({"balance": errors, "chosen_state": index})

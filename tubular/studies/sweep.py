@@ -40,7 +40,12 @@ def sweep_path(case: Kind, key: str, start: float | str, end: float | str) -> tu
         InputError: If the key is no number that steady states depend on, or an end is impossible.
     """
     parts = split_key(key)
-    if not parts or parts[0] in _NO_EFFECT or ".".join(parts[:2]) in ("jacket.zones", *_LIMITS):
+    if (
+        not parts
+        or parts[0] in _NO_EFFECT
+        or ".".join(parts[:2]) in ("jacket.zones", *_LIMITS)
+        or "edges" in parts[2:]
+    ):
         raise refusal(case, key, "steady states cannot be followed in this; sweep another key")
     no_number = refusal(case, key, "this is not a single number; sweep one that is")
     if isinstance(get_value(case.to_dict(), parts), str | list | dict):
@@ -181,14 +186,15 @@ class _BranchTable:
     def add(self, found: Equilibrium, snapshot: Snapshot) -> None:
         value = self._path.value(found.point.parameter)
         leading = next(iter(found.eigenvalues), complex(-np.inf))
-        state = {name: float(each) for name, each in snapshot.row.items()}
+        state = snapshot.columns
         row = {
             "parameter": value,
-            **state,
+            **{name: state[name] for name in snapshot.row},
             "stable": leading.real < 0 and not found.kind,
             "eigenvalue_real": leading.real,
             "eigenvalue_imaginary": leading.imag,
             "branch": self._branch,
+            **snapshot.outlet,
         }
         self._rows.append(row)
         columns = {name: np.array([each[name] for each in self._rows], float) for name in row}

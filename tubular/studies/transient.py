@@ -8,25 +8,31 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from petsc4py import PETSc
+
 from tubular.case.schema import TimeTable
 from tubular.errors import SolverError
 from tubular.interrupts import check_interrupt
+from tubular.model.characteristics import thermal_inertia
 from tubular.parallel import anywhere
 from tubular.reactors.balance import RunningBalance
-from tubular.reactors.reactor import Reactor
+from tubular.reactors.reactor import Content, Reactor
 from tubular.results.profiles import profile_table
 from tubular.results.readings import Snapshot
 from tubular.results.recorder import Recorder
 from tubular.results.statistics import RunStatistics
+from tubular.solvers.newton import meet_constraints
 from tubular.solvers.transient import IntegrationError, Integrator, StallTest, Step, StepLimitError
 from tubular.studies import checkpoints
 from tubular.studies.accuracy import Figures, figures
 from tubular.studies.cautions import failure_advice, has_singular_law
-from tubular.thermo.state import State
 
 _DEFAULT_OUTPUTS = 100
 _COMPARED = 101
 _INSTANT = 1e-6
+_FLUSHING = 2.0
+_COSTLY = 1e6
+_MOST_SLACK = 1e-3
 _CHECKPOINT_SECONDS = 1.0
 _CHECKPOINT_SHARE = 0.02
 
@@ -40,6 +46,11 @@ def multiples(interval: float, end: float) -> list[float]:
 def output_interval(table: TimeTable) -> float:
     """Return the time between two outputs, in s."""
     return table.output_interval or table.end / _DEFAULT_OUTPUTS
+
+
+def memory(case: Any) -> float:
+    """Return for how long a tube holds on to what is in its fluid, in s."""
+    return math.inf if case.tube.recycle else _FLUSHING * case.residence_time
 
 
 class Transient:
@@ -57,7 +68,7 @@ class Transient:
     def __init__(
         self,
         reactor: Reactor,
-        start: State | None,
+        start: Content | None,
         table: TimeTable,
         recorder: Recorder,
         tolerance: float | None = None,
@@ -72,7 +83,8 @@ class Transient:
         if start is None and recorder.folder:
             self._unknowns, notes = checkpoints.restore(reactor, recorder.folder, recorder)
         else:
-            self._unknowns = reactor.vector(start or reactor.case.first_feed())
+            self._unknowns = reactor.vector(*start or (reactor.case.first_feed(),))
+            meet_constraints(reactor, 0.0, self._unknowns)
         self._time: float = notes.get("time", 0.0)
         self._outputs = multiples(output_interval(table), table.end)
         stride = math.ceil(
@@ -96,6 +108,8 @@ class Transient:
         self.statistics = RunStatistics()
         self._balance = RunningBalance(reactor.balance, self.last.reading)
         self._integrator = _integrator(reactor, self.tolerance, table)
+        self._memory = memory(reactor.case) if reactor.dimension else math.inf
+        self._slack = _slack(reactor, self.tolerance)
         if notes:
             self.statistics = RunStatistics.from_notes(notes["watch"])
             self._balance.restore(notes)
@@ -107,9 +121,9 @@ class Transient:
         return not self._pending
 
     @property
-    def steps(self) -> int:
-        """The time steps so far."""
-        return self._integrator.steps
+    def is_costly(self) -> bool:
+        """Whether it has taken so many steps, of so many unknowns, that a finer one is a wait."""
+        return self._integrator.steps * self.reactor.size > _COSTLY
 
     def run(self, progress: Callable[[float], None] | None = None) -> Snapshot:
         """Return the last state. The summary is filled in however far the run gets."""
@@ -155,11 +169,17 @@ class Transient:
             first = reactor.reading(step.times[0], self._work)
             self._balance.restart(step.times[0], first)
             self.statistics.note(step.times[0], first)
+        if fault := reactor.fault(step.input_time, self._unknowns):
+            raise SolverError(f"The run failed at t = {end:.6g} s. {fault}")
         reading = reactor.reading(step.input_time, self._unknowns)
         self._balance.open_step(step.times, reading)
         # Just after a jump of the feed, its layer is thinner than any cell, but next to nothing.
+        # What the fluid carries is gone by the next output, unless that comes soon.
+        is_forgotten = self._pending[0] - end > self._memory
         if self.resolution and end - self._restarted > _INSTANT * reactor.time_scale:
-            self.resolution.note(reactor.state(self._unknowns))
+            self.resolution.note(reactor.state(self._unknowns), temperature_only=is_forgotten)
+        is_passing = is_forgotten and end - self._restarted < self._memory
+        self._integrator.loosen(self._slack if is_passing else None)
         # An output at the very end of a step waits for the next, to show the jacket set then.
         while self._pending and (self._pending[0] < end or end == self._end):
             with self._recorder.timed("output"):
@@ -170,13 +190,16 @@ class Transient:
         self._balance.close_step()
 
     def _record(self, time: float, snapshot: Snapshot) -> None:
-        errors = self._balance.errors(time, snapshot.reading)
+        errors = self._balance_errors(time, snapshot)
         snapshot.row.update({f"{name}_balance": error for name, error in errors.items()})
         self.statistics.note_snapshot(time, snapshot)
         self._recorder.record(time, snapshot)
         self.last = snapshot
         if time in self._compared:
             self.figures[time] = figures(self.reactor.case, snapshot)
+
+    def _balance_errors(self, time: float, snapshot: Snapshot) -> dict[str, float]:
+        return self._balance.errors(time, snapshot.reading)
 
     def _save(self) -> float:
         """Write a checkpoint, and return the clock's time at which the next is due."""
@@ -222,6 +245,14 @@ class Transient:
                 "jacket_range": list(statistics.jacket_range) if case.jacket else None,
             }
         )
+
+
+def _slack(reactor: Reactor, tolerance: float) -> PETSc.Vec | None:
+    """Return the errors allowed to a front of the fluid, whose heat a bed's solid hardly feels."""
+    if (inertia := thermal_inertia(reactor.case)) == 1:
+        return None
+    error = min(tolerance * (inertia - 1), _MOST_SLACK)
+    return reactor.pack(dict.fromkeys(reactor.species, error), scaled=True)
 
 
 def _integrator(reactor: Reactor, tolerance: float, table: TimeTable) -> Integrator:

@@ -1,8 +1,10 @@
 """Chooses one mesh for a tube's whole run, from trial runs that are judged at every step."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -14,16 +16,19 @@ from tubular.case.signals import Series, Signal, values_of
 from tubular.errors import SolverError
 from tubular.fem.discretisation import Discretisation
 from tubular.meshing.grading import LARGEST_CELL, Grading, Sizes
-from tubular.model.chemistry import peclet_numbers
+from tubular.model.characteristics import peclet_numbers, thermal_inertia
 from tubular.model.scales import mesh_tolerance
 from tubular.parallel import on_root
+from tubular.reactors.parcel import LostParcelError
 from tubular.reactors.reactor import Reactor
 from tubular.reactors.resolution import fixed_edges
 from tubular.reactors.tube import Tube
 from tubular.results.checkpoint import read_notes
 from tubular.studies.adaptation import FINER, share_of_difference
+from tubular.studies.operating_points import describe
+from tubular.studies.parcel_runs import ParcelRun, goes_by_parcels, parcel_tube
 from tubular.studies.runs import Runs
-from tubular.studies.transient import Transient
+from tubular.studies.transient import Transient, memory, output_interval
 from tubular.studies.tube_states import TubeStates
 
 _MOST_UNKNOWNS = {1: 12_000, 2: 15_000, 3: 12_000}
@@ -32,9 +37,8 @@ _SHARE_FOR_A_JUMP = 0.25
 _MOST_TRIALS = 7
 _DETAIL = 2.0
 """The finest detail that a run's cells aim at, in tolerances. Its error is a quarter of that."""
-_COSTLY = 1e6
-"""Unknowns times steps. Beyond it, the time steps need only be well within the mesh's tolerance."""
 _TIME_SHARE = 1e-2
+_LARGE_RUN = 500
 _TRIAL_SLACK = 20.0
 """A trial may miss the tolerance by this factor, since the run itself has finer cells."""
 _TRIAL_TOLERANCE = 1e-5
@@ -49,14 +53,27 @@ class TubeRuns(Runs):
 
     states: TubeStates
     case: Case
+    _has_improved = False
+
+    def run(self, progress: Callable[[float], None] | None, *, resumed: bool) -> None:
+        """Record the run: by its parcels if it can be, and else on a mesh."""
+        is_own = not resumed or self._stored_grading() is not None
+        if self.law is None and is_own and goes_by_parcels(self.case):
+            try:
+                self._run_parcels(progress, resumed=resumed)
+                return
+            except LostParcelError:  # The mesh gives the results up to the failure, and its cause.
+                if self.recorder.has_rows:
+                    self.recorder.begin_again()
+        super().run(progress, resumed=resumed)
 
     def prepare(self, *, resumed: bool) -> None:
         """Choose the mesh, unless the case or a checkpoint has."""
         self.states.may_interpolate = True
         if not self.case.mesh.adapts:
             return
-        if resumed and (folder := self.recorder.folder):
-            lists = on_root(self.recorder.comm, lambda: read_notes(folder).get("grading"))
+        if resumed:
+            lists = self._stored_grading()
             if lists is None:  # The first release gave every such case the same cells.
                 self.case = self.case.changed({"mesh.cells": self.case.mesh.axial_count})
             self._use(lists and Grading.from_lists(lists))
@@ -66,10 +83,10 @@ class TubeRuns(Runs):
         tolerance = mesh_tolerance(self.case)
         most_nodes = self._most_nodes(trial.reactor.dimension)
         self._use(trial.resolution.grading(_DETAIL * tolerance, FINER, most_nodes))
-        has_default = self.tolerance == TimeTable.model_fields["tolerance"].default
-        if has_default and trial.steps * trial.reactor.size > _COSTLY:
-            reached = max(tolerance, trial.resolution.worst() / _TRIAL_SLACK)
-            self.tolerance = max(self.tolerance, min(_TIME_SHARE * reached, trial.tolerance / 10))
+        if trial.is_costly:
+            self._loosen(
+                max(tolerance, trial.resolution.worst() / _TRIAL_SLACK), trial.tolerance / 10
+            )
         self.earlier = trial if trial.is_finished and self.is_repeatable else None
 
     def last_trial(self) -> Transient:
@@ -105,7 +122,12 @@ class TubeRuns(Runs):
         assert transient.resolution
         most_nodes = self._most_nodes(transient.reactor.dimension)
         self._use(transient.resolution.grading(mesh_tolerance(self.case) / 4, FINER, most_nodes))
-        self.tolerance = max(self.tolerance / 5, 1e-12)
+        # The error of a first mesh that was too coarse says nothing against the time steps.
+        if self.tolerance > _TIME_SHARE * mesh_tolerance(self.case) or self._has_improved:
+            self.tolerance = max(self.tolerance / 5, 1e-12)
+        elif transient.reactor.size > _LARGE_RUN:
+            self._loosen(mesh_tolerance(self.case), _TRIAL_TOLERANCE)
+        self._has_improved = True
 
     def coarser(self, transient: Transient) -> Transient | None:
         """Return the run on fewer cells. A mesh file has no fewer."""
@@ -135,6 +157,25 @@ class TubeRuns(Runs):
             return super().share_of_difference(own, other)
         return max(share_of_difference(_tube(own), _tube(other)), 0.15)
 
+    def _run_parcels(self, progress: Callable[[float], None] | None, *, resumed: bool) -> None:
+        tube = parcel_tube(self.case, self.recorder)
+        describe(tube, self.recorder)
+        with self.recorder.timed("transient"):
+            run = ParcelRun(tube, self.recorder, resumed=resumed)
+        run.run(progress)
+        accuracy = run.accuracy()
+        accuracy.record(self.case, self.recorder)
+        self._warn(run, accuracy)
+
+    def _stored_grading(self) -> Any:
+        folder = self.recorder.folder
+        return folder and on_root(self.recorder.comm, lambda: read_notes(folder).get("grading"))
+
+    def _loosen(self, error: float, loosest: float) -> None:
+        """Let a costly run's default time tolerance be merely well within its mesh's error."""
+        if self.tolerance == TimeTable.model_fields["tolerance"].default:
+            self.tolerance = max(self.tolerance, min(_TIME_SHARE * error, loosest))
+
     def _trial(self) -> Transient:
         """Return a run as far as it gets. A law that may be run only once is left out."""
         reactor = None
@@ -157,7 +198,7 @@ class TubeRuns(Runs):
             return grading
         # The front is an error function, whose width grows with the root of the way it has come.
         degree = case.mesh.degree_on(simplices=False)
-        reach = min(case.time.end / case.tube.residence_time, 1.0) if case.time else 1.0
+        reach = min(case.time.end / _passage(case), 1.0) if case.time else 1.0
         places = np.concatenate([[0.0], reach * np.geomspace(1e-10, 0.999, 70), [1.0]])
         widths = np.sqrt(2 * (places + 2e-4 / peclet) / peclet)
         cells = _CELL_PER_WIDTH * degree * tolerance ** (1 / max(degree, 2)) * widths
@@ -182,6 +223,7 @@ class TubeRuns(Runs):
         is_fine = grading and grading.is_adapted and grading.cells >= _UNDAMPED_CELLS
         if (
             is_fine
+            and not case.needs_damping
             and case.mesh.stabilisation == "auto"
             and max(peclet_numbers(case)) < _RESOLVABLE
         ):
@@ -202,15 +244,28 @@ def _peclet_of_jumps(case: Case) -> float | None:
     before = case.initial_state()
     if case.initial.steady is not None:
         before = steady_variant(case, case.initial.steady).first_feed()
-    *fed, warmth = case.feed_signals()
+    fed, warmth = case.feed_signals().state
 
     def jumps(signal: Signal, earlier: float) -> bool:
         is_series = isinstance(signal, Series) and len(set(signal.times)) < len(signal.times)
-        return is_series or values_of(signal)[0] != earlier
+        return is_series or not math.isclose(values_of(signal)[0], earlier)
 
     mass, heat = peclet_numbers(case)
-    numbers = [mass] if any(map(jumps, fed, before.concentrations)) else []
-    return max([*numbers, heat] if jumps(warmth, before.temperature) else numbers, default=None)
+    is_seen = case.time is None or output_interval(case.time) <= memory(case)
+    if case.is_gas:  # Its temperature changes all its concentrations, but makes no front of them.
+        total = sum(values_of(each)[0] for each in fed)
+        before = before._replace(
+            concentrations=[each * total / sum(before.concentrations) for each in before[0]]
+        )
+    numbers = [mass] if is_seen and any(map(jumps, fed, before.concentrations)) else []
+    is_warmed = jumps(warmth, before.temperature) and not case.mixture.isothermal
+    return max([*numbers, heat] if is_warmed else numbers, default=None)
+
+
+def _passage(case: Case) -> float:
+    """Return the time, in s, in which the fastest front that is seen passes through the tube."""
+    is_seen = case.time is None or output_interval(case.time) <= memory(case)
+    return case.residence_time * (1.0 if is_seen else thermal_inertia(case))
 
 
 def _tube(transient: Transient) -> Tube:

@@ -8,19 +8,26 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from tubular.case import Case
+from tubular.errors import SolverError
 from tubular.fem.discretisation import Discretisation
 from tubular.fem.line import Line
 from tubular.meshing.grading import Grading, Sizes, even
 from tubular.meshing.plan import coarsened
 from tubular.reactors.moving import MovingTube, Profile
+from tubular.reactors.parcel import LostParcelError
 from tubular.reactors.resolution import fixed_edges
-from tubular.reactors.tube import Tube
+from tubular.reactors.tube import Tube, flows_one_way
 from tubular.solvers.linear import own_solvers
-from tubular.solvers.steady import Search, search_steady_states
+from tubular.solvers.newton import steady_state_near
+from tubular.solvers.steady import Search, search_steady_states, smoothed
+from tubular.solvers.system import STEADY
+from tubular.studies.cautions import failure_advice
+from tubular.studies.marching import March, can_march
 from tubular.studies.routes import search_all_routes
 
 _SEARCH_CELLS = (40, 100)
 _SEARCH_TOLERANCE = 1e-3
+_MOST_MARCHED_NODES = 2000
 
 
 class Candidate(NamedTuple):
@@ -47,10 +54,32 @@ def moving_tube(
     return MovingTube(Tube(case, Line(case, grading), varied=varied), tolerance)
 
 
+def march_of(case: Case) -> March | None:
+    """Return the march, if that finds the only state, or is the only search that is affordable.
+
+    Raises:
+        SolverError: If it fails, with the cause.
+    """
+    if not (can_march(case) and (flows_one_way(case) or case.is_large_network)):
+        return None
+    try:
+        return March(case)
+    except LostParcelError as error:
+        place = f"x = {error.time * case.tube.length:.4g} m"
+        advice = failure_advice(error.parcel, error.unknowns)
+        raise SolverError(f"The steady state ends at {place}: {error}. {advice}") from None
+
+
 def search_adaptively(case: Case) -> Search:
     """Return the candidates of the case's tube, or in 2D and 3D of its mean over the sections."""
     mesh = {"stabilisation": "none" if case.mesh.stabilisation == "none" else "auto"}
     line = case.changed({"mesh": mesh, "probes": None, "tube.flow": "plug"})
+    is_own = case.mesh.geometry in (None, "axial") and case.mesh.adapts and not case.mesh.degree
+    if is_own and case.mesh.stabilisation != "upwind":
+        line = case
+    if case.mesh.geometry in (None, "axial") and (march := march_of(line)):
+        tube = march.resolved(_SEARCH_TOLERANCE, _MOST_MARCHED_NODES)
+        return Search([Candidate(tube, march.on(tube))])
     for cells in _SEARCH_CELLS:
         moving = moving_tube(line, cells, _SEARCH_TOLERANCE)
         with own_solvers():
@@ -62,7 +91,7 @@ def search_adaptively(case: Case) -> Search:
 
 def search_on(tube: Tube, *, all_routes: bool = False) -> Search:
     """Return the candidates on a tube's own mesh."""
-    if all_routes or tube.network.autocatalysts():
+    if all_routes or tube.network.autocatalysts:
         search = search_all_routes(tube, tube)
     else:
         search = search_steady_states(tube, tube.vector(tube.case.first_feed()))
@@ -89,6 +118,29 @@ def search_coarsely(case: Case, tube: Tube | None) -> Search:
     mesh = Discretisation(tube.case, MPI.COMM_SELF, grading=grading)
     graded = search_on(Tube(tube.case, mesh), all_routes=True)
     return graded if graded.states else search
+
+
+def search_moving(moving: MovingTube) -> Search:
+    """Return the steady states as profiles on a moving tube's own cells."""
+    if march := march_of(moving.tube.case):
+        with smoothed(moving):
+            found = steady_state_near(moving, moving.start(march.profile(moving.tube)))
+        if found is not None:
+            return Search([moving.profile(found)])
+    return search_all_routes(moving, moving.tube)
+
+
+def without_choked(search: Search) -> Search:
+    """Leave out the states that lose all their pressure.
+
+    Raises:
+        SolverError: If all do.
+    """
+    faults = [each.tube.fault(STEADY, each.unknowns()) for each in search.states]
+    if faults and all(faults):
+        raise SolverError(str(faults[0]))
+    pairs = zip(search.states, faults, strict=True)
+    return search._replace(states=[each for each, fault in pairs if not fault])
 
 
 def sizes_for(candidate: Candidate, tolerance: float) -> Sizes:

@@ -12,26 +12,40 @@ from tubular.control.own_law import Law
 from tubular.errors import SolverError
 from tubular.fem.discretisation import Discretisation
 from tubular.meshing.grading import Grading, Sizes, even
+from tubular.model.coordinates import state_by_name
 from tubular.model.scales import mesh_tolerance
 from tubular.reactors.reactor import Reactor
 from tubular.reactors.resolution import fixed_edges
-from tubular.reactors.tube import Tube, controlled_tube
+from tubular.reactors.tube import Tube, controlled_tube, flows_one_way
 from tubular.results.recorder import Recorder
 from tubular.solvers.corrector import Path
 from tubular.solvers.steady import Search
-from tubular.studies.adaptation import adapt, all_solved_on, assess, carried, solved_on
+from tubular.studies.accuracy import Accuracy, differences
+from tubular.studies.adaptation import (
+    MOST_UNKNOWNS,
+    adapt,
+    all_solved_on,
+    assess,
+    carried,
+    solved_on,
+)
+from tubular.studies.marching import TOLERANCE, March
 from tubular.studies.operating_points import Family, Found, SteadyStates
-from tubular.studies.routes import search_all_routes
 from tubular.studies.tube_search import (
     Candidate,
+    march_of,
     moving_tube,
     search_adaptively,
     search_coarsely,
+    search_moving,
     search_on,
     sizes_for,
+    without_choked,
 )
 
 _CHEAP_UNKNOWNS = 1500
+_MOST_POLISHED_SPECIES = 20
+"""Beyond these, Newton's method on a whole tube costs far more than the march, and adds nothing."""
 _FIRST_CELLS = 12
 _SWEEP_CELLS = 40
 _UNRESOLVED = "one that the search met could not be solved for on any mesh that was tried"
@@ -72,7 +86,10 @@ class TubeStates(SteadyStates):
                 _, accuracy = assess(case, candidates, comm, refine=False)
             return Found(tube, states, shortfall, accuracy)
         is_line = case.mesh.geometry in (None, "axial")
-        search = search_adaptively(case) if is_line else search_coarsely(case, None)
+        is_marched = is_line and len(case.species) > _MOST_POLISHED_SPECIES and flows_one_way(case)
+        if is_marched and (march := march_of(case)):
+            return self._marched(case, march)
+        search = without_choked(search_adaptively(case) if is_line else search_coarsely(case, None))
         candidates, is_short = adapt(case, search.states, comm) if search.states else ([], False)
         shortfall = _UNRESOLVED if is_short else search.shortfall
         if not candidates:
@@ -95,8 +112,9 @@ class TubeStates(SteadyStates):
         """
         if tube.dimension > 1:
             search = search_coarsely(tube.case, tube)
-        elif tube.size > _CHEAP_UNKNOWNS or not self._suffices(search := search_on(tube), thorough):
+        elif not self._is_cheap(tube) or not self._suffices(search := search_on(tube), thorough):
             search = search_adaptively(tube.case)
+        search = without_choked(search)
         solved = [solved_on(tube, each) for each in search.states]
         states = tube.distinct([each for each in solved if each is not None])
         # States come in odd numbers, so beside an odd number of sound ones, one that the mesh
@@ -128,9 +146,7 @@ class TubeStates(SteadyStates):
         is_line = case.mesh.geometry in (None, "axial") and case.mesh.stabilisation != "upwind"
         if case.mesh.adapts and is_line:
             moving = moving_tube(case, math.ceil(_SWEEP_CELLS * growth), tolerance, [path.key])
-            return Family(
-                moving, moving.tube, lambda: search_all_routes(moving, moving.tube), can_grow=True
-            )
+            return Family(moving, moving.tube, lambda: search_moving(moving), can_grow=True)
         if self.mesh is None:
             ends = [self.all_of(case.changed({path.key: path.value(at)})) for at in (0, 0.5, 1)]
             known = [(found.reactor, each) for found in ends for each in found.states]
@@ -154,9 +170,26 @@ class TubeStates(SteadyStates):
             )
         return tube, carried(candidate, tube) if solved is None else solved
 
+    def _marched(self, case: Case, march: March) -> Found:
+        """Return the march's state as it is, on cells that hold it to the tolerance."""
+        tube = march.resolved(mesh_tolerance(case), MOST_UNKNOWNS[1] / _MOST_POLISHED_SPECIES)
+        resolution = tube.resolution
+        accuracy = Accuracy.of_details(resolution.details(), resolution.ranges())
+        own, looser = (tube.state(each.on(tube)) for each in (march, March(case, 100 * TOLERANCE)))
+        fields = (state_by_name(tube.network.mixture, each) for each in (own, looser))
+        accuracy = accuracy.at_least(differences(*({0: each} for each in fields)), 0.1)
+        if self.recorder.comm.size > 1:
+            tube = Tube(case, Discretisation(case, self.recorder.comm, grading=tube.mesh.grading))
+        return Found(tube, [march.on(tube)], None, accuracy)
+
+    @staticmethod
+    def _is_cheap(tube: Tube) -> bool:
+        is_small = tube.size <= _CHEAP_UNKNOWNS and not tube.case.is_large_network
+        return tube.dimension == 1 and is_small
+
     def _search_in_place(self, tube: Tube) -> Search:
         """Search a small 1D tube by itself if that will do, and so build no other."""
-        if tube.dimension == 1 and tube.size <= _CHEAP_UNKNOWNS:
+        if self._is_cheap(tube):
             search = search_on(tube)
             states = tube.distinct([each.unknowns() for each in search.states])
             if len(states) == 1 and (tube.is_one_way or search.ended_at is None):

@@ -102,7 +102,7 @@ def sweep(
         SolverError: If a branch cannot be continued. The folder keeps the part that was found.
     """
     path, middle = sweep_path(case, parameter, start, end)
-    if parameter in ("tube.length", "tube.radius") and case.mesh.file:
+    if parameter in ("tube.length", "tube.radius", "tube.diameter") and case.mesh.file:
         raise refusal(case, parameter, "the mesh file fixes this; sweep it on a built-in mesh")
     with session("sweep", case, output, report and draw_report, petsc_options, comm) as recorder:
         sweep_study(TubeStates(middle, recorder), path, middle)
@@ -136,8 +136,8 @@ def linearise(
         check_dense_size(tube)
         weights = probe_sampler(probed, tube.mesh).dense(tube.mesh.graph)
         inputs = {"T_jacket_0": JACKET}
-        if JACKET not in tube.model.symbols or case.jacket.zones:
-            zones = range(len(case.jacket.edges(case.tube.length) or (0, 1)) - 1)
+        if JACKET not in tube.model.symbols or case.zone_edges:
+            zones = range(len(case.zone_edges or (0, 1)) - 1)
             inputs = {f"T_jacket_{zone}": f"{JACKET}.{zone}" for zone in zones}
         outputs = {f"T_{name}": row for name, row in zip(probed.probes, weights, strict=True)}
         model = linear_model(tube, unknowns, inputs, outputs)

@@ -14,6 +14,7 @@ _LABELS = {
     "peclet_heat": "Péclet number of conduction",
     "peclet_cell": "Péclet number between nodes",
     "jacket_transfer_units": "Transfer units of the jacket",
+    "pressure_drop": "Pressure drop with no reaction, Pa",
     "damkoehler": "Damköhler number of",
     "adiabatic_rise": "Adiabatic rise, K, of",
 }

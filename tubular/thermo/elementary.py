@@ -4,6 +4,7 @@ A formula written with these and plain arithmetic can be evaluated directly, or 
 differentiated and compiled by `tubular.kernels`.
 """
 
+import functools
 import sys
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
@@ -31,6 +32,22 @@ log1p = _dispatch(np.log1p, "log1p")
 sqrt = _dispatch(np.sqrt, "sqrt")
 tanh = _dispatch(np.tanh, "tanh")
 where = _dispatch(np.where, "if_else")
+
+
+def once_per_symbol(method: Callable[[Any, Field], Field]) -> Callable[[Any, Field], Field]:
+    """Let a method give the same expression for the same symbol, which keeps kernels short."""
+
+    @functools.wraps(method)
+    def remembering(owner: Any, argument: Field) -> Field:
+        if not hasattr(argument, "element_hash"):
+            return method(owner, argument)
+        known = vars(owner).setdefault("_by_symbol", {})
+        key = method, argument.element_hash()
+        if key not in known:
+            known[key] = argument, method(owner, argument)  # Holding it keeps its hash its own.
+        return known[key][1]
+
+    return remembering
 
 
 def maximum(first: Field, second: Field) -> Field:

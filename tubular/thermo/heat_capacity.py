@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from tubular.thermo.elementary import Field, log, maximum, minimum, where
+from tubular.thermo.elementary import Field, log, maximum, minimum, once_per_symbol, where
 
 _STEP_WIDTH = 0.5
 """In K. Published fits do not quite meet, and Newton's method must not face a jump."""
@@ -45,6 +45,7 @@ class Polynomial:
 
     pieces: tuple[Piece, ...]
 
+    @once_per_symbol
     def at(self, temperature: Field) -> Field:
         """Return cp, in J/(mol K)."""
         value = self.pieces[0].at(temperature)
@@ -52,18 +53,22 @@ class Polynomial:
             value = where(temperature > piece.above, piece.at(temperature), value)
         return value
 
+    @once_per_symbol
     def enthalpy(self, temperature: Field) -> Field:
         """Return a continuous antiderivative of cp, in J/mol."""
         return self._joined(Piece.enthalpy, temperature)
 
+    @once_per_symbol
     def entropy(self, temperature: Field) -> Field:
         """Return a continuous antiderivative of cp/T, in J/(mol K)."""
         return self._joined(Piece.entropy, temperature)
 
+    @once_per_symbol
     def enthalpy_steps(self, temperature: Field) -> Field:
         """Return the steps between the fits up to a temperature, in J/mol."""
         return sum(each.enthalpy_step * _passed(each, temperature) for each in self.pieces[1:])
 
+    @once_per_symbol
     def entropy_steps(self, temperature: Field) -> Field:
         """Return the steps between the fits up to a temperature, in J/(mol K)."""
         return sum(each.entropy_step * _passed(each, temperature) for each in self.pieces[1:])

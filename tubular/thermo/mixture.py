@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from tubular.thermo.elementary import Field, dot, log, maximum
+from tubular.thermo.elementary import Field, dot, log, maximum, once_per_symbol
 from tubular.thermo.heat_capacity import Polynomial
 from tubular.thermo.species import Species
 
@@ -74,6 +74,7 @@ class Mixture(ABC):
         means = (each.mean_heat_capacity(temperature, target) for each in self.species)
         return [mean - self.flow_work for mean in means]
 
+    @once_per_symbol
     def thermal_enthalpies(self, temperature: Field) -> list[Field]:
         """Return h_i less its chemical part, in J/mol. With a constant cp_i that is cp_i T."""
         reference = self.reference_temperature
@@ -85,7 +86,7 @@ class Mixture(ABC):
         return [each - work for each in self.thermal_enthalpies(temperature)]
 
     def chemical_energy(self, amounts: Sequence[Field]) -> Field:
-        """Return the sum of n_i (href_i - cp_i Tref): the part of the energy that is not thermal."""
+        """Return the sum of n_i (href_i - cp_i Tref): the energy that is not thermal, in J."""
         reference = self.reference_temperature
         parts = (
             each.enthalpy - each.heat_capacity_at(reference) * reference for each in self.species

@@ -272,6 +272,9 @@ class Conditions:
         self, node: Node, reaction: Reaction, law: RateExpression, amounts: Sequence[Field]
     ) -> Field:
         temperature = self._temperature
+        if node.kind == "name" and node.value in law.constants:
+            constant = law.constants[node.value]
+            return constant.constant(temperature) if isinstance(constant, RateLaw) else constant
         pressure_per_amount = GAS_CONSTANT * temperature / law.pressure_unit
         match node.kind, node.value:
             case "c", index:
@@ -286,9 +289,6 @@ class Conditions:
                 return self._total * pressure_per_amount
             case _, "R":
                 return GAS_CONSTANT
-            case _, "K_eq":
-                unit = law.pressure_unit if reaction.in_pressures else law.concentration_unit
-                standard = self._standard(reaction, temperature) / unit
-                scale = standard ** sum(reaction.coefficients)
-                return scale * exp(self.log_equilibrium_constant(reaction))
-        return law.constants[node.value].constant(temperature)
+        unit = law.pressure_unit if reaction.in_pressures else law.concentration_unit
+        scale = (self._standard(reaction, temperature) / unit) ** sum(reaction.coefficients)
+        return scale * exp(self.log_equilibrium_constant(reaction))

@@ -23,7 +23,7 @@ class RateExpression:
     """A net rate as a formula.
 
     Attributes:
-        constants: Each one's law of the temperature, by its name.
+        constants: Each one's value, or its law of the temperature, by its name.
         per_mass: Whether it is per mass of catalyst, and not per volume.
         concentration_unit: The unit in which it takes concentrations, in mol/m^3.
         pressure_unit: Likewise, in Pa.
@@ -31,7 +31,7 @@ class RateExpression:
     """
 
     tree: Node
-    constants: Mapping[str, RateLaw] = field(default_factory=dict)
+    constants: Mapping[str, Field | RateLaw] = field(default_factory=dict)
     per_mass: bool = False
     concentration_unit: float = 1.0
     pressure_unit: float = 1.0

@@ -45,6 +45,10 @@ class Densities(NamedTuple):
         capacity = mixture.heat_capacity(self.species, mixture.reference_temperature)
         return State(self.species, self.energy / capacity)
 
+    def times(self, factor: Field) -> "Densities":
+        """Return factor * self."""
+        return Densities([factor * each for each in self.species], factor * self.energy)
+
     def plus(self, factor: Field, other: "Densities") -> "Densities":
         """Return self + factor * other."""
         pairs = zip(self.species, other.species, strict=True)

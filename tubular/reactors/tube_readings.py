@@ -1,0 +1,144 @@
+"""Reads the fields, their profiles and the row of the history off a tube's state."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from tubular.arrays import Floats
+from tubular.case import Case
+from tubular.fem.discretisation import Discretisation
+from tubular.fem.peak import PeakFinder
+from tubular.fem.probes import probe_sampler
+from tubular.fem.sampling import Sampler
+from tubular.fem.sections import profile_sampler
+from tubular.kernels.space import Halo
+from tubular.model.tube import ZONES
+from tubular.parallel import combine, largest
+from tubular.reactors.reactor import Reactor
+from tubular.results.readings import Extreme, Snapshot
+
+_SOURCES = ("conduction", "dispersion", "reaction", "jacket", "friction")
+_AVAILABILITIES = ("availability", "thermal_availability")
+
+
+class TubeReader:
+    """Takes a tube's snapshots, as long as its mesh and its size stay the same. Collective."""
+
+    def __init__(self, tube: Reactor, mesh: Discretisation) -> None:
+        self._tube = tube
+        self._mesh = mesh
+        case, outputs = tube.case, tube.model.outputs
+        self._stored = ["T", *tube.species, "T_jacket", "entropy_production"]
+        if tube.target:
+            self._stored += ["T_target", "availability"]
+        self._stored += ["p"] if "p" in outputs else []
+        self._flows = [f"conversion_{name}" for name in tube.plant.reactants]
+        self._flows += [f"F_{name}" for name in case.species]
+        self._along = list(self._stored)
+        if case.is_gas:
+            self._stored += ["velocity", *(f"y_{name}" for name in case.species)]
+        if tube.target:
+            self._along += [f"target_{name}" for name in tube.species]
+        self._along += [
+            name for name in ("gain", "mean velocity", "mixed coolant") if name in outputs
+        ]
+        self._along += self._flows
+        self._sources = [f"entropy_{each}" for each in _SOURCES if f"entropy_{each}" in outputs]
+        self._table = Halo(mesh.graph, len(self._along))
+
+    @functools.cached_property
+    def _probes(self) -> Sampler:
+        return probe_sampler(self._tube.case, self._mesh)
+
+    @functools.cached_property
+    def _sections(self) -> Sampler:
+        return profile_sampler(self._mesh)
+
+    @functools.cached_property
+    def _wall_sections(self) -> Sampler:
+        return profile_sampler(self._mesh, by_flow=False)
+
+    @functools.cached_property
+    def _peaks(self) -> PeakFinder:
+        return PeakFinder(self._mesh)
+
+    def snapshot(self, time: float, unknowns: PETSc.Vec) -> Snapshot:
+        """Return all that is stored at an output time."""
+        tube = self._tube
+        case: Case = tube.case
+        reading = tube.reading(time, unknowns)
+        zoned = tube.plant.zones is not tube.model
+        limits = [name for name in tube.model.outputs if name.startswith("at ")]
+        integrated = [*self._sources, *_AVAILABILITIES]
+        names = dict.fromkeys([*self._along, *self._stored, *integrated, "volume", *limits])
+        fields = at_zones = tube.named_outputs(list(names), time, unknowns)
+        if zoned:
+            at_zones = tube.named_outputs(list(tube.plant.zones.outputs), time, unknowns, ZONES)
+        table = self._table.load(np.column_stack([fields[name] for name in self._along]))
+        columns = dict(zip(self._along, table.T, strict=True))
+        profiles = dict(zip(self._along, self._sections(table).T, strict=True))
+        if case.jacket and case.jacket.wall_coefficient and tube.dimension > 1:
+            self._show_the_wall(columns["T_jacket"], profiles["T_jacket"])
+        sums = combine(tube.comm, [fields["volume"] @ fields[name] for name in integrated])
+        totals = dict(zip(integrated, sums, strict=True))
+        peak, position = self._peaks.peak(columns["T"])
+        hottest = Extreme(peak, position * case.tube.length)
+
+        row: dict[str, Any] = {"T_outlet": profiles["T"][-1], "T_max": hottest.value}
+        row |= {f"{name}_outlet": profiles[name][-1] for name in tube.species}
+        row["jacket_min"], row["jacket_max"] = reading.jacket_range
+        row["entropy_production"] = sum(totals[source] for source in self._sources)
+        if tube.target:
+            row |= {name: totals[name] for name in _AVAILABILITIES}
+            row["T_error_max"] = reading.deviation
+        row |= {source: totals[source] for source in self._sources}
+        row |= {"x_hot_spot": hottest.place, "jacket_heat": reading.heat}
+        if case.probes:
+            for probe, values in zip(case.probes, self._probes(table), strict=True):
+                probed = dict(zip(self._along, values, strict=True))
+                row |= {f"{name}_{probe}": probed[name] for name in ["T", *tube.species]}
+        if zoned:
+            row |= {f"jacket_zone_{at}": each for at, each in enumerate(at_zones["zone's jacket"])}
+
+        produced = fields["entropy_reaction"]
+        warnings = tube.entropy_warnings(produced, 1e-6 * largest(tube.comm, np.abs(produced)))
+        return Snapshot(
+            row=row,
+            outlet=self._take_the_outlet(profiles),
+            fields={name: fields[name] for name in self._stored},
+            profiles=profiles,
+            reading=reading._replace(hottest=hottest),
+            lowest=tube.lowest(fields),
+            warnings=warnings,
+            saturated=tube.saturated(at_zones),
+        )
+
+    def _take_the_outlet(self, profiles: dict[str, Floats]) -> dict[str, float]:
+        """Return the flows that leave. Only a gas keeps their profiles, and gets its y_i."""
+        case = self._tube.case
+        outlet = {}
+        for name in self._flows:
+            values = profiles[name] if case.is_gas else profiles.pop(name)
+            outlet[f"{name}_outlet" if name.startswith("F_") else name] = float(values[-1])
+        if "p" in profiles:
+            outlet["p_outlet"] = float(profiles["p"][-1])
+        if case.has_coolant:
+            end = 0 if case.jacket.direction == "counter-current" else -1
+            outlet["T_jacket_outlet"] = float(profiles.pop("mixed coolant")[end])
+        if case.is_gas:
+            profiles["velocity"] = profiles.pop("mean velocity")
+            total = sum(profiles[f"F_{name}"] for name in case.species)
+            moles = sum(profiles[f"c_{name}"] for name in case.species)
+            for name in case.species:
+                at_rest = profiles[f"c_{name}"] / moles
+                profiles[f"y_{name}"] = np.where(total > 0, profiles[f"F_{name}"] / total, at_rest)
+        return outlet
+
+    def _show_the_wall(self, jacket: Floats, profile: Floats) -> None:
+        """Put the jacket's mean over the wall into its profile, wherever there is a wall."""
+        touched = self._mesh.with_ghosts(self._mesh.wall_areas) > 0
+        weighted, share = self._wall_sections(np.column_stack([jacket * touched, touched])).T
+        walled = np.abs(share) > 1e-9
+        profile[walled] = weighted[walled] / share[walled]

@@ -1,0 +1,191 @@
+"""Runs a liquid in plug flow parcel by parcel, which keeps its jumps and ignitions exact."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from petsc4py import PETSc
+
+from tubular.arrays import Floats
+from tubular.case import Case
+from tubular.case.case import steady_variant
+from tubular.case.signals import Series, Signal, series_in
+from tubular.fem.discretisation import Discretisation
+from tubular.kernels.space import Space
+from tubular.meshing.grading import Grading, even
+from tubular.model.characteristics import thermal_inertia
+from tubular.model.coordinates import named_state
+from tubular.model.plug_flow import PlugFlowPlant
+from tubular.model.scales import least_ranges, mesh_tolerance
+from tubular.reactors.parcel import Parcel
+from tubular.reactors.reactor import Content
+from tubular.reactors.tube import Tube, flows_one_way
+from tubular.results.profiles import PROFILE_POSITIONS
+from tubular.results.readings import Extreme, Snapshot
+from tubular.results.recorder import Recorder
+from tubular.solvers.transient import Step
+from tubular.studies.accuracy import Accuracy
+from tubular.studies.marching import March, can_march
+from tubular.studies.parcels import Family, Way, family_ends
+from tubular.studies.transient import Transient
+from tubular.thermo.state import State
+
+_MOST_KINKS = 40
+_OUTPUTS_AT_ONCE = 200
+_ROUND_OFF = 1e-12
+
+
+def goes_by_parcels(case: Case) -> bool:
+    """Say whether all travels at one fixed speed, and nothing but the feed changes in time.
+
+    A case that says anything of its mesh or of PETSc's time steps gets those.
+    """
+    mesh = case.mesh
+    is_free = mesh.adapts and not mesh.degree and mesh.stabilisation == "auto"
+    has_options = any(name.startswith("ts_") for name in PETSc.Options().getAll())
+    if not is_free or mesh.geometry not in (None, "axial") or has_options or case.control:
+        return False
+    variants = [case, steady_variant(case, case.initial.steady or {})]
+    if case.is_gas or not all(flows_one_way(each) and can_march(each) for each in variants):
+        return False
+    signals = dict(series_in(case))
+    is_fed = all(key[0] == "feed" for key in signals)
+    is_global = case.mixture.isothermal and variants[1].feed.temperature != case.feed.temperature
+    is_global |= case.mixture.isothermal and ("feed", "temperature") in signals
+    kinks = sum(len(each.times) for each in signals.values())
+    return is_fed and not is_global and kinks <= _MOST_KINKS and thermal_inertia(case) == 1
+
+
+def parcel_tube(case: Case, recorder: Recorder) -> Tube:
+    """Return the tube with a node at each point of the profiles, and at each probe."""
+    probes = [place[0] / case.tube.length for place in case.probes.values()]
+    edges = [*probes, *(case.zone_edges or ()), *(case.section_edges or ())]
+    apart = [each for each in edges if np.abs(PROFILE_POSITIONS - each).min() > _ROUND_OFF]
+    axial = np.union1d(PROFILE_POSITIONS, np.round(apart, 12))
+    grading = Grading(axial, even(1), 1, is_adapted=True)
+    return Tube(case, Discretisation(case, recorder.comm, grading=grading))
+
+
+class ParcelRun(Transient):
+    """A run whose steps are its output times. Each node has the state of the parcel that is there.
+
+    Raises:
+        LostParcelError: If a parcel cannot be followed.
+    """
+
+    def __init__(self, tube: Tube, recorder: Recorder, *, resumed: bool) -> None:
+        case = tube.case
+        assert case.time, "a run has this table"
+        self._case = case
+        self._scale = case.residence_time
+        self._parcel = Parcel(case, PlugFlowPlant(case), Space.point(), 1.0, None)
+        self._march = None
+        if case.initial.steady is not None:
+            self._march = March(steady_variant(case, case.initial.steady))
+        self._least = least_ranges(case)
+        self._families = self._follow_the_parcels(case.time.end / self._scale)
+        own = tube.mesh.positions
+        self._positions = np.unique(np.concatenate(tube.comm.allgather(own)).round(13))
+        self._nodes = self._positions.searchsorted(own.round(13))
+        ways = [way for family in self._families for way in family.ways]
+        known = np.concatenate([way.at(way.ages) for way in ways])
+        self._ranges = np.maximum(np.ptp(known, axis=0), list(self._least.values()))
+        errors = [way.balance_errors() for way in ways]
+        self._errors = {name: max(each[name] for each in errors) for name in ("mass", "energy")}
+        start = None if resumed else Content(self._start_at(own), {})
+        super().__init__(tube, start, case.time, recorder)
+        self.resolution = None
+        self._balance.largest = self._errors
+
+    def accuracy(self) -> Accuracy:
+        """Return the error of the parcels that were interpolated, and of their time steps."""
+        errors = np.max([family.errors for family in self._families], axis=0)
+        errors = np.maximum(errors, self.tolerance * self._ranges)
+        names = list(self._least)
+        return Accuracy(
+            *(dict(zip(names, each.tolist(), strict=True)) for each in (errors, self._ranges))
+        )
+
+    def _steps(self) -> Iterator[Step]:
+        times = list(self._pending)
+        for first in range(0, len(times), _OUTPUTS_AT_ONCE):
+            some = times[first : first + _OUTPUTS_AT_ONCE]
+            for time, rows in zip(some, self._states(np.array(some) / self._scale), strict=True):
+                temperature, *concentrations = rows[self._nodes].T
+                self.reactor.vector(State(concentrations, temperature)).copy(self._unknowns)
+                yield Step((time,), (self._unknowns.array_r,), time)
+
+    def _follow(self, step: Step) -> None:
+        self._time = time = self._pending.popleft()
+        self._integrator.steps += 1
+        self._record(time, self.reactor.snapshot(time, self._unknowns))
+        peak, position, when = max(each.hottest(time / self._scale) for each in self._families)
+        hottest = Extreme(peak, position * self._case.tube.length)
+        self.statistics.note_hot_spot(when * self._scale, hottest)
+
+    def _record(self, time: float, snapshot: Snapshot) -> None:
+        """Take the hot spot from the parcels, since a polynomial overshoots at a jump."""
+        hottest = self.reactor.extreme(snapshot.fields["T"])
+        peak, position = max(each.hot_spot(time / self._scale) for each in self._families)
+        if peak > hottest.value:
+            hottest = Extreme(peak, position * self._case.tube.length)
+        snapshot.row.update({"T_max": hottest.value, "x_hot_spot": hottest.place or 0.0})
+        reading = snapshot.reading._replace(hottest=hottest)
+        self.statistics.note(time, reading)
+        super()._record(time, snapshot._replace(reading=reading))
+
+    def _balance_errors(self, time: float, snapshot: Snapshot) -> dict[str, float]:
+        return self._errors
+
+    def _states(self, times: Floats) -> Floats:
+        """Return T and the concentrations by time, by position, and by column."""
+        labels = times[:, None] - self._positions
+        ages = np.minimum(times[:, None], self._positions)
+        # A parcel on the edge between two families belongs to the earlier one.
+        edges = [family.labels[-1] + _ROUND_OFF for family in self._families[:-1]]
+        members = np.searchsorted(edges, labels)
+        allowed = mesh_tolerance(self._case) * self._ranges
+        states = np.empty((*labels.shape, len(allowed)))
+        for number, family in enumerate(self._families):
+            if (chosen := members == number).any():
+                states[chosen] = family.at(labels[chosen], ages[chosen], allowed)
+        return states
+
+    def _follow_the_parcels(self, end: float) -> list[Family]:
+        case = self._case
+        assert case.time
+        tolerance = max(case.time.tolerance / 10, 1e-12)
+
+        def follower(start: Callable[[float], State], span: float) -> Callable[..., Way]:
+            return lambda label, within: Way(self._parcel, label, start(label), span, within)
+
+        is_even = not (self._march or case.zone_edges or case.section_edges)
+        first = follower(lambda label: self._start_at(np.array([-label])), min(end, 1.0))
+        families = [Family((-1.0, 0.0), first, tolerance, are_alike=is_even)]
+        kinks = [time / self._scale for _, each in series_in(case) for time in each.times]
+        for ends in family_ends(kinks, end):
+            feed = self._feed_between(*ends)
+            are_alike = feed(ends[0]) == feed(sum(ends) / 2) == feed(ends[1])
+            fed = follower(feed, min(end - ends[0], 1.0))
+            families.append(Family(ends, fed, tolerance, are_alike=are_alike))
+        return families
+
+    def _start_at(self, positions: Floats) -> State:
+        if self._march is None:
+            return self._case.initial_state()
+        return named_state(self._parcel.network.mixture, self._march.fields(positions))
+
+    def _feed_between(self, first: float, last: float) -> Callable[[float], State]:
+        """Return the feed by the label, as it is seen from between two of its steps."""
+        concentrations, temperature = self._case.feed_signals().state
+        margin = 4 * math.ulp(last)
+
+        def feed(label: float) -> State:
+            time = min(max(label, first + margin), last - margin) * self._scale
+
+            def value(signal: Signal) -> float:
+                return signal.at(time) if isinstance(signal, Series) else signal
+
+            return State(list(map(value, concentrations)), value(temperature))
+
+        return feed
