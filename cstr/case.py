@@ -120,17 +120,21 @@ def _supply(case: Case) -> Iterator[Problem]:
         elif not case.is_batch:
             message = "a tank with a flow needs this table; add it, or set the flow to 0"
             yield Problem("feed", message)
-    elif not case.is_rigid_gas:
+    elif case.is_rigid_gas:
+        yield from _rigid_supply(case)
+    else:
         yield from feed_problems(case, "tank.flow", flow)
+        is_empty = feed.concentrations and not any(values_of(each)[0] for each in fed_amounts(case))
         if feed.pressure and not case.is_gas:
             yield Problem("feed.pressure", 'only a gas has this; set mixture.model = "ideal-gas"')
-        elif feed.concentrations and not any(values_of(each)[0] for each in fed_amounts(case)):
-            if not case.is_dilute:
-                yield Problem("feed.concentrations", "nothing is fed; give a species above 0")
-    elif composition_key(case) != "molar_flows" or feed.mole_fractions:
-        message = (
-            "an ideal-gas is fed so; give this key alone, or feed.pressure with mole_fractions"
-        )
+        elif is_empty and not case.is_dilute:
+            yield Problem("feed.concentrations", "nothing is fed; give a species above 0")
+
+
+def _rigid_supply(case: Case) -> Iterator[Problem]:
+    flow = case.tank.flow
+    if composition_key(case) != "molar_flows" or (case.feed and case.feed.mole_fractions):
+        message = "an ideal-gas is fed so; give this key alone, or feed.pressure and mole_fractions"
         yield Problem("feed.molar_flows", message)
     elif not any(values_of(each)[0] for each in fed_amounts(case)):
         yield Problem("feed.molar_flows", "nothing is fed; give a species above 0")
@@ -168,7 +172,10 @@ def _start(case: Case) -> Iterator[Problem]:
             or initial.steady is not None
             or not initial.pressure
         ):
-            message = "only a gas with no feed.pressure starts from a pressure and mole_ratios, and then from nothing else"
+            message = (
+                "only a gas with no feed.pressure starts from a pressure and mole_ratios, "
+                "and then from nothing else"
+            )
             yield Problem("initial.pressure", message)
         elif initial.mole_ratios is not None and not any(initial.mole_ratios.values()):
             yield Problem("initial.mole_ratios", "there is no gas; give a ratio above 0")

@@ -154,7 +154,7 @@ class TankPlant(Plant):
         vessel = Vessel.of(numbers, self.network(numbers), feed_flow, self._volume)
         if numbers.feed is None:
             temperature = self.model.parameter(
-                "initial.temperature", self._case.initial.temperature
+                "initial.temperature", self._case.first_feed().temperature
             )
             return vessel, State(self.state.concentrations, temperature), flow
         carrier = flow if feed_flow is None else feed_flow

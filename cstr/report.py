@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -20,8 +21,9 @@ from tubular.report.drawing import (
     finish,
     new_axes,
 )
+from tubular.report.flow_plots import conversion_courses, main_species
 from tubular.report.page import comparison_page, report_page
-from tubular.report.steady_plots import spectrum_plot
+from tubular.report.steady_plots import spectrum_plots
 from tubular.results.result import Result
 
 _STORAGES = {
@@ -44,8 +46,9 @@ def write_comparison(folders: Sequence[Folder], page: Folder = "comparison.html"
 def _sections(result: Result) -> dict[str, list[Plot]]:
     if result.assumptions:
         return {"Where the Brayton-Moser form holds": [_assumption_plot(result)]}
-    if result.heat_curves:
-        return {"Steady states": [_heat_plot(result), spectrum_plot(result)]}
+    if result.steady_states:
+        heats = [_heat_plot(result)] if result.heat_curves else []
+        return {"Steady states": [*heats, *spectrum_plots(result)]}
     if "steps" in result.summary:
         return {
             "The tank": list(_courses(result)),
@@ -63,10 +66,11 @@ def _courses(result: Result) -> Iterator[Plot]:
     yield finish(axes, "Temperature")
 
     species = {name: history[f"c_{name}_outlet"] for name in result.case.species}
-    axes = curves(TIME, time, CONCENTRATION, species)
+    axes = curves(TIME, time, CONCENTRATION, main_species(species))
     for position, value in enumerate(target["concentrations"].values() if target else ()):
         axes.axhline(value, color="k", ls="--", lw=0.7, label=None if position else "target")
     yield finish(axes, "Composition")
+    yield from conversion_courses(result)
 
     name = next((name for name, values in species.items() if np.ptp(values)), next(iter(species)))
     axes = curves(f"{name} (mol/m³)", species[name], TEMPERATURE, {"path": history["T_outlet"]})
@@ -84,11 +88,13 @@ def _courses(result: Result) -> Iterator[Plot]:
 
 
 def _inputs(result: Result) -> Iterator[Plot]:
-    case, history = result.case, result.history
+    case: Any = result.case
+    history = result.history
     inputs = [
         (case.jacket, "jacket_min", TEMPERATURE, "Jacket temperature"),
         (case.jacket or case.heater, "jacket_heat", "heat (W)", "Heat into the tank"),
-        (not case.is_batch, "flow", "flow (m³/s)", "Outflow"),
+        (not case.is_batch, "flow", "flow (m³/s)", "Outflow" if case.is_rigid_gas else "Flow"),
+        (case.is_semi_batch, "volume", "volume (m³)", "Volume"),
     ]
     for present, column, label, title in inputs:
         if present:

@@ -35,7 +35,7 @@ def structure_study(case: Case, at: str, recorder: Recorder) -> None:
     if all(obstacles.values()):
         raise refusal(case, "reactions", f"either form {obstacles['port_hamiltonian']}")
     states = TankStates(recorder)
-    state = states.target(case).state if at == "target" else states.start(case)
+    state = states.target(case).state if at == "target" else states.start(case).state
     named = {
         name: max(float(value), 0.0) for name, value in zip(case.species, state[0], strict=True)
     }

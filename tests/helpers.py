@@ -12,6 +12,9 @@ ENVIRONMENT = {
     **os.environ,
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    # More ranks than cores must sleep while they wait, and not spin.
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
 }
 
 import h5py

@@ -30,7 +30,9 @@ def _keys(table: type[BaseModel], above: str = "") -> Iterator[tuple[str, FieldI
         inner = next(
             (each for each in parts if isinstance(each, type) and issubclass(each, BaseModel)), None
         )
-        if inner and not above:
+        if name == "constants":
+            yield "constants.NAME", field
+        elif inner and not above:
             member = {dict: "NAME.", tuple: "N."}.get(typing.get_origin(field.annotation), "")
             yield from _keys(inner, f"{name}.{member}")
         else:

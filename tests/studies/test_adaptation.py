@@ -92,9 +92,9 @@ def test_a_run_gets_one_mesh_for_a_moving_front():
 
 
 def test_a_tolerance_that_cannot_be_met_is_reported():
-    result = tubular.run(tracer({"tube.dispersion": 0, "time": {"end": 3}}))
-    assert any("mesh.tolerance = 0.0001 is not met" in text for text in result.warnings)
-    assert result.summary["accuracy"]["concentration"] > 0.01
+    result = tubular.run(tracer({"mesh": {"degree": 1, "tolerance": 1e-9}, "time": {"end": 0.1}}))
+    assert any("mesh.tolerance = 1e-09 is not met" in text for text in result.warnings)
+    assert result.summary["meets_tolerance"] is False
 
 
 def test_an_adapted_run_resumes_on_its_mesh_on_other_ranks(tmp_path):

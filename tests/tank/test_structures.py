@@ -27,7 +27,6 @@ from tubular.control.controllers import AvailabilityController
 from tubular.control.loop import Limits
 from tubular.model.balances import Heating
 from tubular.thermo import GAS_CONSTANT, IdealGas, IdealLiquid
-from tubular.thermo.availability import compression_availability
 from tubular.thermo.mixture import gas_pressure
 from tubular.thermo.state import State
 
@@ -88,15 +87,13 @@ def rate_of(function, vessel, state, field):
 def availabilities(vessel, target):
     def thermal(state):
         ratio = state.temperature / target.temperature
-        return (
-            VOLUME
-            * vessel.mixture.heat_capacity(state.concentrations)
-            * (ratio - 1 - np.log(ratio))
-        )
+        return VOLUME * vessel.mixture.heat_capacity(*state) * (ratio - 1 - np.log(ratio))
 
     return (
         thermal,
-        lambda state: thermal(state) + VOLUME * thermo.mixing_availability(state[0], target[0]),
+        lambda state: (
+            thermal(state) + VOLUME * vessel.mixture.mixing_availability(state[0], target[0])
+        ),
     )
 
 
@@ -114,10 +111,8 @@ def test_a_gas_has_its_euler_relation_and_its_availability(seed):
         + np.dot(mixture.entropy_gradient(*target), step)
         - mixture.entropy(*state)
     )
-    parts = thermo.thermal_availability(mixture.heat_capacity(state[0]), state[1], target[1])
-    parts += thermo.mixing_availability(state[0], target[0]) + compression_availability(
-        state[0], target[0]
-    )
+    parts = thermo.thermal_availability(mixture.heat_capacity(*state), state[1], target[1])
+    parts += mixture.mixing_availability(state[0], target[0])
     assert_close(parts, gap, 1e-9)
 
 
@@ -167,7 +162,7 @@ def test_the_availability_and_passivity_laws_have_their_decay(seed):
     field = act(availability_law("thermal-availability"), vessel, state, feed, target)[1]
     assert rate_of(thermal, vessel, state, field) == approx(-0.02 * thermal(state), abs=1e-9)
 
-    potentials = VOLUME * np.array(thermo.mixing_potentials(state[0], target[0]))
+    potentials = VOLUME * np.array(vessel.mixture.mixing_potentials(state[0], target[0]))
     isothermal = potentials @ vessel.balances(feed, FLOW).drift(State(state[0], target[1])).species
     output = potentials @ np.subtract(feed[0], state[0])
     for law, flow_gain in (

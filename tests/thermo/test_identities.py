@@ -1,5 +1,7 @@
 """Thermodynamic identities, at random states of random networks."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,17 +9,48 @@ from hypothesis import strategies as st
 
 from tests.helpers import assert_close, central_differences
 from tubular import thermo
-from tubular.thermo import GAS_CONSTANT, IdealGas, IdealLiquid, Network, RateLaw, Reaction, Species
+from tubular.thermo import (
+    GAS_CONSTANT,
+    DiluteLiquid,
+    Gas,
+    IdealGas,
+    IdealLiquid,
+    Network,
+    RateLaw,
+    Reaction,
+    Species,
+)
+from tubular.thermo.heat_capacity import Piece, Polynomial
+from tubular.thermo.mixture import IdealSolution
 
+MODELS = {
+    "liquid": IdealLiquid,
+    "solution": partial(IdealSolution, molar_volume=7e-5),
+    "dilute": partial(DiluteLiquid, volumetric_heat_capacity=3e6),
+    "rigid gas": IdealGas,
+    "flowing gas": Gas,
+}
 seeds = st.integers(0, 2**32)
-every_mixture = pytest.mark.parametrize("model", [IdealLiquid, IdealGas])
+every_mixture = pytest.mark.parametrize("model", MODELS)
+of_fixed_volume = pytest.mark.parametrize(
+    "model", [name for name in MODELS if name != "flowing gas"]
+)
 
 
-def random_network(seed, model=IdealLiquid):
+def random_heat_capacity(random):
+    """Return a constant, or a polynomial with inverse powers that bends at 380 K."""
+    constant = random.uniform(30, 200)
+    if random.random() < 0.4:
+        return constant
+    low = Piece([*random.uniform(0, [1e6, 3e3]), constant, *random.uniform(0, [0.1, 1e-4])], -2)
+    return Polynomial((low, Piece([low.at(380.0) - 3.8, 0.01], above=380.0)))
+
+
+def random_network(seed, model="liquid"):
     random = np.random.default_rng(seed)
     count = random.integers(2, 7)
     species = tuple(
-        Species(f"S{index}", *random.uniform([30, -2e4, 80], [200, 2e4, 160]))
+        Species(f"S{index}", random_heat_capacity(random), *random.uniform([-2e4, 80], [2e4, 160]))
         for index in range(count)
     )
     reactions = []
@@ -35,14 +68,14 @@ def random_network(seed, model=IdealLiquid):
     def state():
         return random.uniform(10, 5000, count), random.uniform(280, 480)
 
-    return Network(model(species, 300.0), tuple(reactions)), state
+    return Network(MODELS[model](species, 300.0), tuple(reactions)), state
 
 
 def conserved(mixture, concentrations, temperature):
     """Return z and the steps for differences by it."""
     energy, capacity = (
         mixture.energy(concentrations, temperature),
-        mixture.heat_capacity(concentrations),
+        mixture.heat_capacity(concentrations, temperature),
     )
     return np.append(concentrations, energy), 1e-5 * np.append(concentrations, 10 * capacity)
 
@@ -68,7 +101,7 @@ def test_entropy_of_a_liquid_is_homogeneous(seed):
     assert_close(euler, mixture.entropy(*point), 1e-12)
 
 
-@every_mixture
+@of_fixed_volume
 @given(seeds)
 def test_potentials_are_the_gradient_of_a_concave_entropy(model, seed):
     network, state = random_network(seed, model)
@@ -79,8 +112,8 @@ def test_potentials_are_the_gradient_of_a_concave_entropy(model, seed):
 
     concentrations, temperature = point
     along = np.append(-np.array(mixture.molar_energies(temperature)), 1)
-    hessian = -np.outer(along, along) / (mixture.heat_capacity(concentrations) * temperature**2)
-    liquid = (model is IdealLiquid) / concentrations.sum()
+    hessian = -np.outer(along, along) / (mixture.heat_capacity(*point) * temperature**2)
+    liquid = (model == "liquid") / concentrations.sum()
     hessian[:-1, :-1] -= GAS_CONSTANT * (np.diag(1 / concentrations) - liquid)
     differences = central_differences(of_conserved(mixture, mixture.entropy_gradient), z, steps)
     scaled = hessian * np.outer(steps, steps)
@@ -120,24 +153,42 @@ def test_rate_changes_with_temperature_by_arrhenius_and_van_t_hoff(seed):
     )
 
 
+@every_mixture
 @given(seeds)
-def test_availability_is_the_gap_below_the_tangent_plane(seed):
-    network, state = random_network(seed)
+def test_heat_changes_energy_and_entropy_by_the_heat_capacity(model, seed):
+    network, state = random_network(seed, model)
+    mixture, (amounts, temperature) = network.mixture, state()
+
+    def warmed(at):
+        # A flowing gas keeps its pressure, and so a fixed amount of it fills more room.
+        room = at[0] / temperature if model == "flowing gas" else 1.0
+        held = amounts / room, at[0]
+        return room * mixture.energy(*held), room * mixture.entropy(*held)
+
+    slopes = central_differences(warmed, [temperature], 1e-3)[:, 0]
+    capacity = mixture.heat_capacity(amounts, temperature)
+    assert slopes == pytest.approx([capacity, capacity / temperature], rel=1e-6)
+
+
+@pytest.mark.parametrize("model", [name for name in MODELS if name != "solution"])
+@given(seeds)
+def test_availability_is_the_gap_below_the_tangent_plane(model, seed):
+    network, state = random_network(seed, model)
     mixture, (concentrations, temperature), target = network.mixture, state(), state()
-    z = conserved(mixture, concentrations, temperature)[0]
-    gap = np.dot(mixture.entropy_gradient(*target), z) - mixture.entropy(
-        concentrations, temperature
-    )
-    capacity = mixture.heat_capacity(concentrations)
+    if model == "flowing gas":
+        concentrations *= target[0].sum() * target[1] / (concentrations.sum() * temperature)
+    z, z_target = (conserved(mixture, *each)[0] for each in ((concentrations, temperature), target))
+    gradient = mixture.entropy_gradient(*target)
+    plane = mixture.entropy(*target) + np.dot(gradient, z - z_target)
+    gap = plane - mixture.entropy(concentrations, temperature)
+    capacity = thermo.mean_heat_capacity(mixture, concentrations, temperature, target[1])
     thermal = thermo.thermal_availability(capacity, temperature, target[1])
-    mixing = thermo.mixing_availability(concentrations, target[0])
+    mixing = mixture.mixing_availability(concentrations, target[0])
     assert min(thermal, mixing) >= 0
-    assert_close(thermal + mixing, gap, 1e-9)
-    assert_close(
-        thermo.mixing_entropy_production(mixture, 0.5, *target, concentrations, temperature),
-        gap / 2,
-        1e-9,
-    )
+    assert_close(thermal + mixing, gap, 1e-8)
+    if model != "rigid gas":
+        fed = thermo.mixing_entropy_production(mixture, 0.5, *target, concentrations, temperature)
+        assert_close(fed, gap / 2, 1e-8)
 
 
 def test_an_absent_or_slightly_negative_species_gives_finite_values():
@@ -148,8 +199,8 @@ def test_an_absent_or_slightly_negative_species_gives_finite_values():
     values = [
         network.mixture.entropy(concentrations, temperature),
         thermo.reaction_entropy_production(network, concentrations, temperature),
-        thermo.mixing_availability(concentrations, state()[0]),
-        thermo.mixing_availability(state()[0], concentrations),
+        network.mixture.mixing_availability(concentrations, state()[0]),
+        network.mixture.mixing_availability(state()[0], concentrations),
     ]
     assert np.isfinite(values).all()
 

@@ -56,10 +56,10 @@ def _start(case: CaseTables) -> Iterator[Problem]:
     for key in ("concentrations", "mole_fractions") if case.is_gas else ():
         if (amounts := getattr(initial, key)) is not None and not any(amounts.values()):
             yield Problem(f"initial.{key}", "there is no gas; give a species above 0")
-    if case.mixture.isothermal and case.feed and initial.temperature:
-        if initial.temperature != values_of(case.feed.temperature)[0]:
-            message = "an isothermal reactor has the feed's temperature; remove this"
-            yield Problem("initial.temperature", message)
+    fed = values_of(case.feed.temperature)[0] if case.feed else initial.temperature
+    if case.mixture.isothermal and initial.temperature not in (None, fed):
+        message = "an isothermal reactor has the feed's temperature; remove this"
+        yield Problem("initial.temperature", message)
 
 
 def _always_holds_heat(case: CaseTables, concentrations: Mapping[str, Signal]) -> bool:

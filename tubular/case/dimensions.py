@@ -82,7 +82,8 @@ class Dimensions:
             case "c" | "p" | "y" | "number":
                 return {"c": CONCENTRATION, "p": PRESSURE}.get(node.kind, {})
             case "*" | "/":
-                return product(*operands[:2], power=1 if node.kind == "*" else -1)  # type: ignore[misc]
+                first, second = operands
+                return product(first, second, 1 if node.kind == "*" else -1)
             case "+" | "-" | "min" | "max":
                 return self._common(node, *operands)
             case "sqrt":

@@ -96,7 +96,8 @@ def _surfaces(path: Path) -> list[str]:
     text = path.read_text(encoding="utf-8", errors="replace")
     if not _SURFACE.search(text):
         return []
-    from ruamel.yaml import YAML, YAMLError  # Cantera brings it.
+    from ruamel.yaml import YAML  # Cantera brings it.
+    from ruamel.yaml.error import YAMLError
 
     try:
         phases = YAML(typ="safe").load(text)["phases"]

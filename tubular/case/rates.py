@@ -23,7 +23,12 @@ _BASES = {"concentration": dimensions.CONCENTRATION, "pressure": dimensions.PRES
 _LAWS = ("pre_exponential", "rate_constant", "rate", "pressure_rates", "chebyshev")
 _OF_POWER_LAWS = ("orders", "activation_energy", "temperature_exponent", "reverse", "negative")
 _OF_GASES = ("third_body", "falloff", "pressure_rates", "chebyshev")
-_FIT_ANY_UNITS = ({}, dimensions.TEMPERATURE, dimensions.MOLAR_ENERGY, dimensions.MOLAR_ENTROPY)
+_FIT_ANY_UNITS: tuple[Dimension, ...] = (
+    {},
+    dimensions.TEMPERATURE,
+    dimensions.MOLAR_ENERGY,
+    dimensions.MOLAR_ENTROPY,
+)
 
 
 def with_rates_read(case: Tables, tables: Mapping[str, Any]) -> Tables:
@@ -55,11 +60,11 @@ def _misfits(case: CaseTables, reaction: ReactionTable) -> Iterator[Problem]:
         yield Problem("pre_exponential", message)
     if len(laws) > 1:
         yield Problem(laws[1], f"the rate is given by `{laws[0]}` too; remove one of them")
-    idle = ("units", "per")
+    idle: tuple[str, ...] = ("units", "per")
     if reaction.rate is not None:
-        idle = (*_OF_POWER_LAWS, *_OF_GASES)  # type: ignore[assignment]
+        idle = (*_OF_POWER_LAWS, *_OF_GASES)
     elif reaction.pressure_rates or reaction.chebyshev:
-        idle += (*_OF_POWER_LAWS[1:], "falloff")  # type: ignore[assignment]
+        idle += (*_OF_POWER_LAWS[1:], "falloff")
     for key in filter(lambda key: getattr(reaction, key), idle):
         yield Problem(key, f"this has no effect beside `{laws[0]}`; remove it")
     for key in filter(lambda key: getattr(reaction, key) and not case.is_gas, _OF_GASES):

@@ -53,7 +53,9 @@ class FeedTable(Table):
     """The `[feed]` table."""
 
     temperature: VaryingTemperature
-    concentrations: Annotated[dict[SpeciesName, VaryingConcentration], BY_MOLES_OR_MASS] = {}
+    concentrations: Annotated[dict[SpeciesName, VaryingConcentration], BY_MOLES_OR_MASS] = Field(
+        default={}
+    )
     molar_flows: Annotated[dict[SpeciesName, MolarFlow], BY_MOLES_OR_MASS] = Field(default={})
     mole_fractions: dict[SpeciesName, VaryingRatio] = Field(default={})
     pressure: Pressure | None = None
@@ -121,13 +123,13 @@ class ControlTable(Table):
     gain: Any = None
     softening: Annotated[float, Quantity("K", "not negative", difference=True)] = 1.0
     integral_time: Duration | None = None
-    target: Changes = {}
-    model: Changes = {}
+    target: Changes = Field(default={})
+    model: Changes = Field(default={})
     sample_time: Duration | None = None
     rate_limit: Annotated[float, Quantity("K/s", "positive", difference=True)] | None = None
     noise: Annotated[float, Quantity("K", "not negative", difference=True)] = 0.0
     seed: Annotated[int, Strict(), Field(ge=0)] = 0
-    parameters: dict[str, Any] = {}
+    parameters: dict[str, Any] = Field(default={})
 
     @property
     def is_custom(self) -> bool:

@@ -89,7 +89,7 @@ class Discretisation:
     def _edge_weights(self, *, keeps_damping: bool) -> dict[str, Floats]:
         """Fold the stabilisation into the convection, and divide all weights by the volumes."""
         weights = self.graph.weights
-        damping = weights.pop("jump", 0.0)
+        damping = weights.pop("jump", np.zeros(1))
         if self.scheme.is_bounded:
             # The least symmetric diffusion that leaves no negative weight, and so no new extremes.
             lowest = np.minimum(weights["convection"], weights.pop("reverse"))

@@ -23,7 +23,7 @@ from tubular.parallel import on_root, together
 
 _FLAGS = ["-fPIC", "-shared", "-fvisibility=hidden", "-fno-math-errno", "-fno-trapping-math"]
 # By the characters of source. The time that optimising takes grows faster than their number.
-_OPTIMISATIONS = {150_000: "-O2", 600_000: "-Og", math.inf: "-O0"}
+_OPTIMISATIONS = {60_000: "-O2", 150_000: "-O1", 600_000: "-Og", math.inf: "-O0"}
 
 
 def load_library(key: object, source: Callable[[], str], comm: MPI.Comm) -> ctypes.CDLL:

@@ -33,6 +33,8 @@ class Problem:
         mass: The diagonal of M, or None if it is the identity.
     """
 
+    rings = False
+
     def __init__(self, model: Model, space: Space, time_scale: float) -> None:
         self.model = model
         self.space = space
@@ -86,7 +88,7 @@ class Problem:
     def unpack(self, unknowns: PETSc.Vec, *, scaled: bool = False) -> dict[str, Floats]:
         """Return each unknown at this rank's nodes or at its zones, in its own unit."""
         self._load_unknowns(unknowns)
-        values = {}
+        values: dict[str, Floats] = {}
         for points in self._equations:
             table = self._evaluator.unknowns[points][: self._evaluator.graphs[points].count]
             values |= _by_name(points, table, scaled=scaled)

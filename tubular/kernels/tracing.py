@@ -44,7 +44,7 @@ class Trace:
         self._edge = _anonymous("edge", [column(kind) for kind in at_edge], edge)
         arguments = [column(kind) for kind in at_node]
         self._node = _anonymous("node", arguments, node)
-        self._in_parts = lambda: _in_parts(model, arguments, values)
+        self._in_parts = functools.partial(_in_parts, model, arguments, values)
         self.fingerprint: str = self._edge.serialize() + self._node.serialize()
 
     def moving(self) -> list[int]:

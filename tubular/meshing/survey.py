@@ -213,5 +213,6 @@ def _check_flow(case: Case, mesh: Mesh, straight: bool, radius: float | None) ->
         raise MeshError('it is not round, which laminar flow needs; set tube.flow = "darcy"')
     if radius and tube.wall_radius and abs(radius / tube.wall_radius - 1) > 0.01:
         raise MeshError(
-            f"its radius is {radius:.6g} m, but tube.radius is {tube.wall_radius:.6g} m; correct either"
+            f"its radius is {radius:.6g} m, but tube.radius is {tube.wall_radius:.6g} m; "
+            "correct either"
         )

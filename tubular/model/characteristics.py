@@ -84,7 +84,7 @@ def reaction_numbers(case: BaseCase, time: float) -> dict[str, float]:
 
 
 def pressure_reach(case: Case) -> tuple[float, float]:
-    """Return the pressure drop, in Pa, and where it would be all, in m, with no reaction or heat."""
+    """Return the pressure drop, in Pa, and where it takes all, in m, with no reaction or heat."""
     feed = case.first_feed()
     gradient = float(pressure_gradient(case, feed, case.first_velocity))
     if not case.is_gas:

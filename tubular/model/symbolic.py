@@ -57,7 +57,7 @@ class Link:
 
 @dataclass
 class Symbol:
-    """A symbol, with the flux of an edge sum, an input's or a common value, or the link that gives it."""
+    """A symbol, with the flux of an edge sum, the value it stands for, or the link to it."""
 
     kind: Kind
     points: "Points"

@@ -50,6 +50,7 @@ class MovingTube:
 
     dimension = 1
     is_smooth = True
+    rings = False
 
     def __init__(self, tube: Tube, tolerance: float) -> None:
         assert isinstance(tube.mesh, Line), "no other mesh can move"
@@ -69,6 +70,11 @@ class MovingTube:
     def mass(self) -> PETSc.Vec | None:
         """The tube's. The shift relaxes to its condition."""
         return None if self.tube.mass is None else self._joined(self.tube.mass.array_r, 1.0)
+
+    @property
+    def is_one_way(self) -> bool:
+        """Whether the tube has only one steady state."""
+        return self.tube.is_one_way
 
     def start(self, profile: Profile) -> PETSc.Vec:
         """Measure shifts from a state and its mesh, and return its unknowns."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -25,9 +25,6 @@ from tubular.solvers.stability import rightmost_eigenvalues
 from tubular.solvers.system import STEADY
 from tubular.thermo.entropy import NEGATIVE_ENTROPY_PRODUCTION
 from tubular.thermo.state import State
-
-if TYPE_CHECKING:
-    from tubular.reactors.resolution import Resolution
 
 _LARGEST_IMBALANCE = 1e-6
 _SAME_STATE = 1e-6
@@ -166,8 +163,8 @@ class Reactor(Problem, ABC):
         """Return why a state lies outside the range in which the model holds, if it does."""
         return None
 
-    def new_resolution(self) -> "Resolution | None":
-        """Return a measure of how well the mesh resolves a run, if there is a mesh."""
+    def new_resolution(self) -> Any:
+        """Return a `Resolution` for a run, if there is a mesh, and else None."""
         return None
 
     def mesh_notes(self) -> dict[str, Any]:

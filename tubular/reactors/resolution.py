@@ -84,6 +84,13 @@ class Resolution:
         ranges = self.ranges()
         return max(detail / ranges[name] for name, detail in self.details().items())
 
+    def worst_to_mend(self) -> float:
+        """Return the largest that other cells could lessen: with named rings, only along the tube."""
+        if not self._case.mesh.radial_cells:
+            return self.worst()
+        along = combine(self._mesh.comm, self._largest[:, 0].max(axis=0, initial=0), MPI.MAX)
+        return float((along / list(self.ranges().values())).max())
+
     def sizes(self, tolerance: float, fewest: float) -> Sizes:
         """Return the axial sizes that meet a tolerance. A cell becomes at least `fewest` parts."""
         return self._wanted(tolerance, fewest)[0]

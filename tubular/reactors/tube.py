@@ -20,7 +20,7 @@ from tubular.fem.discretisation import Discretisation
 from tubular.fem.grid import node_grid
 from tubular.fem.line import Line
 from tubular.kernels.space import Space
-from tubular.model.characteristics import thermal_inertia
+from tubular.model.characteristics import peclet_numbers, thermal_inertia
 from tubular.model.parameters import JACKET
 from tubular.model.pressure_drop import choking
 from tubular.model.scales import smallest_step
@@ -35,6 +35,9 @@ from tubular.results.fields import Grid
 from tubular.results.readings import Snapshot
 
 _ROUGHEST = 0.03
+_MANY_PASSAGES = 20
+_HARDLY_DAMPED = 100
+"""A Péclet number."""
 
 
 class Tube(Reactor):
@@ -70,6 +73,7 @@ class Tube(Reactor):
                 raise refusal(case, "jacket.zones", f"zone {empty[0]} has no wall; move its edges")
         super().__init__(case, plant, space, _time_scale(case), target)
         self._weigh_the_coolant()
+        self.rings = _rings(case)
         if target and TARGET_COOLANT in self.model.symbols:
             self.set(TARGET_COOLANT, target.coolant)
         # Bounds are kept to the tolerance times the step, however small the step.
@@ -214,6 +218,12 @@ def controlled_tube(
     elif control and control.law != "none":
         control_tube(plant, case, None)
     return Tube(case, mesh, plant, target)
+
+
+def _rings(case: Case) -> bool:
+    is_long = case.time is not None and case.time.end > _MANY_PASSAGES * case.residence_time
+    is_carried = case.jacket is not None and case.jacket.heat_capacity is not None
+    return is_carried or (is_long and max(peclet_numbers(case)) > _HARDLY_DAMPED)
 
 
 def _time_scale(case: Case) -> float:

@@ -18,6 +18,7 @@ from tubular.report.drawing import (
     new_axes,
 )
 from tubular.report.field_plot import field_plot
+from tubular.report.flow_plots import conversion_courses, flow_profiles, main_species
 from tubular.results.profiles import axial_positions, read_profiles
 from tubular.results.result import Result, is_per_area
 
@@ -84,14 +85,18 @@ class RunPlots:
         axes.plot(self._x, profiles["T"][0], color="grey", label="initial")
         if self._case.control:
             axes.plot(self._x, profiles["T_target"][-1], "k--", label="target")
+        if self._case.has_coolant:
+            axes.plot(self._x, profiles["T_jacket"][-1], ":", label="coolant")
         yield finish(axes, "Temperature profile")
 
         finals = {name: profiles[f"c_{name}"][-1] for name in species}
-        axes = curves(POSITION, self._x, CONCENTRATION, finals)
-        for position, name in enumerate(species if self._case.control else ()):
+        axes = curves(POSITION, self._x, CONCENTRATION, main_species(finals))
+        for position, name in enumerate(main_species(finals) if self._case.control else ()):
             label = None if position else "target"
             axes.plot(self._x, profiles[f"target_c_{name}"][-1], "k--", lw=1, label=label)
         yield finish(axes, "Final composition")
+        last = {name: values[-1] for name, values in profiles.items()}
+        yield from flow_profiles(self._result, last, "at the end")
 
         yield self._map("Temperature", profiles["T"], "T (K)")
         temperatures = {"hot spot": history["T_max"], "outlet": history["T_outlet"]}
@@ -102,7 +107,10 @@ class RunPlots:
         yield finish(axes, "Hot spot, outlet and jacket")
 
         outlets = {name: history[f"c_{name}_outlet"] for name in species}
-        yield finish(curves(TIME, self._time, CONCENTRATION, outlets), "Outlet composition")
+        yield finish(
+            curves(TIME, self._time, CONCENTRATION, main_species(outlets)), "Outlet composition"
+        )
+        yield from conversion_courses(self._result)
 
     def _map(
         self, title: str, values: Floats, label: str, kind: str = "plain", note: str = ""

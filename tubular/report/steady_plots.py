@@ -12,6 +12,7 @@ from tubular.report.drawing import (
     new_axes,
 )
 from tubular.report.field_plot import field_plot
+from tubular.report.flow_plots import flow_profiles, main_species
 from tubular.results.profiles import axial_positions, read_profiles
 from tubular.results.result import Result
 
@@ -24,24 +25,28 @@ def steady_sections(result: Result) -> dict[str, list[Plot]]:
     plots = []
     for index, state in enumerate(states):
         label = f"state {index + 1}"
-        temperature.plot(x, profiles["T"][index], "-" if state["stable"] else "--", label=label)
+        temperature.plot(
+            x, profiles["T"][index], "--" if state["stable"] is False else "-", label=label
+        )
+        if result.case.has_coolant:
+            temperature.plot(x, profiles["T_jacket"][index], ":", label=f"coolant of {label}")
         if result.summary["dimension"] > 1:
             plots.append(field_plot(result, index, f"Temperature field of {label}"))
         species = {name: profiles[f"c_{name}"][index] for name in result.case.species}
-        plots.append(finish(curves(POSITION, x, CONCENTRATION, species), f"Composition of {label}"))
-    return {
-        "Steady states": [
-            finish(temperature, "Temperature profiles", "A dashed state is unstable."),
-            spectrum_plot(result),
-            *plots,
-        ]
-    }
+        axes = curves(POSITION, x, CONCENTRATION, main_species(species))
+        plots.append(finish(axes, f"Composition of {label}"))
+        own = {name: values[index] for name, values in profiles.items()}
+        plots += flow_profiles(result, own, f"of {label}")
+    overview = finish(temperature, "Temperature profiles", "A dashed state is unstable.")
+    return {"Steady states": [overview, *spectrum_plots(result), *plots]}
 
 
-def spectrum_plot(result: Result) -> Plot:
-    """Return each steady state's rightmost eigenvalues."""
+def spectrum_plots(result: Result) -> list[Plot]:
+    """Return each steady state's rightmost eigenvalues, if there are any."""
+    if not any(state["eigenvalues"] for state in result.steady_states):
+        return []
     axes = new_axes("real part (1/s)", "imaginary part (rad/s)")
     axes.axvline(0.0, color="k", lw=1)
     for number, state in enumerate(result.steady_states, start=1):
         axes.plot(*np.reshape(state["eigenvalues"], (-1, 2)).T, "o", label=f"state {number}")
-    return finish(axes, "Rightmost eigenvalues", "One right of the line means instability.")
+    return [finish(axes, "Rightmost eigenvalues", "One right of the line means instability.")]

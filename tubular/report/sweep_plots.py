@@ -9,12 +9,17 @@ _MARKERS = {"fold": "o", "hopf": "s"}
 
 
 def sweep_plots(result: Result) -> list[Plot]:
-    """Return the outlet, the hot spot and the leading growth rate along the branches."""
-    return [
+    """Return the outlet, the hot spot, the conversion and the leading growth rate along the branches."""
+    plots = [
         _plot(result, "T_outlet", TEMPERATURE, "Outlet temperature"),
         _plot(result, "T_max", TEMPERATURE, "Hot spot"),
-        _plot(result, "eigenvalue_real", "real part (1/s)", "Rightmost eigenvalue"),
     ]
+    for column in [name for name in result.branch if name.startswith("conversion_")][:1]:
+        title = f"Conversion of {column.removeprefix('conversion_')}"
+        plots.append(_plot(result, column, "conversion (1)", title))
+    if np.isfinite(result.branch["eigenvalue_real"]).any():
+        plots.append(_plot(result, "eigenvalue_real", "real part (1/s)", "Rightmost eigenvalue"))
+    return plots
 
 
 def _plot(result: Result, column: str, label: str, title: str) -> Plot:

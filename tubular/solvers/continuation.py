@@ -43,6 +43,10 @@ class Followed(System, Protocol):
     def undo_rebase(self) -> None:
         """Go back to the mesh before the last `rebased`."""
 
+    @property
+    def is_one_way(self) -> bool:
+        """Whether nothing travels upstream, so that there is one steady state."""
+
     def is_resolved(self, unknowns: PETSc.Vec) -> bool:
         """Say whether the state is a fair picture of the reactor, and no artefact of a mesh."""
 

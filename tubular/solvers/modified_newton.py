@@ -10,6 +10,7 @@ from tubular.solvers.tolerances import Tolerances
 _Reason = PETSc.SNES.ConvergedReason
 _LARGEST_SHIFT_CHANGE = 0.25
 _SLOW_CONTRACTION = 0.3
+_FIRST_GROWTH = 10.0
 _ALLOWED_ERROR = 0.1
 _NEGLIGIBLE_UPDATE = 1e-3
 _MOST_ITERATIONS = 6
@@ -106,7 +107,8 @@ class ModifiedNewton:
         remaining = update * contraction / (1 - contraction) if contraction < 1 else math.inf
         if remaining < _ALLOWED_ERROR or update < _NEGLIGIBLE_UPDATE or exact:
             return int(_Reason.CONVERGED_SNORM_RELATIVE)
-        if not contraction < _SLOW_CONTRACTION:
+        # What the first iteration leaves in the stiffest modes, the second takes out in any case.
+        if not contraction < (_SLOW_CONTRACTION if iteration > 1 else _FIRST_GROWTH):
             self.forget_jacobian()
         if iteration >= self._most_iterations:
             return int(_Reason.DIVERGED_MAX_IT)

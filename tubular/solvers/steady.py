@@ -78,6 +78,8 @@ def along_the_branch(system: Followed, start: PETSc.Vec, factor: float, way: flo
                 states += _solved(system, branch.crossings(earlier, later, 0.0))
                 factor = _HASTENING.value(later.parameter)
                 returning = later.tangent.parameter < 0
+                if states and system.is_one_way:
+                    break
                 # Beyond a front that the mesh cannot resolve, the branch's folds are artefacts.
                 if states and not system.is_resolved(later.unknowns):
                     reason = "the mesh does not resolve the reaction front there"

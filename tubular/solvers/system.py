@@ -20,7 +20,7 @@ class System(Protocol):
         breakpoints: The times at which f has a step or a kink, in order. At a step, f is that
             after it.
         is_smooth: Whether, between breakpoints, f is free of the time and has no kinks.
-        mass: The diagonal of M, or None if it is the identity.
+        rings: Whether it has hardly damped waves that are far faster than its run.
     """
 
     comm: MPI.Comm
@@ -28,7 +28,11 @@ class System(Protocol):
     time_scale: float
     breakpoints: list[float]
     is_smooth: bool
-    mass: PETSc.Vec | None
+    rings: bool
+
+    @property
+    def mass(self) -> PETSc.Vec | None:
+        """The diagonal of M, or None if it is the identity."""
 
     def set(self, key: str, value: float) -> None:
         """Change a parameter."""

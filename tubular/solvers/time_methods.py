@@ -52,13 +52,14 @@ def choose_method(system: System, size: int) -> Method:
     A small, smooth system takes fewest steps with a Rosenbrock method. That needs a new
     factorisation at every step, and loses its order at a kink or where f depends on the time.
     BDF can keep one factorisation for many steps, but falls back to the first order at every
-    breakpoint. A diagonally implicit Runge-Kutta method does neither, at more work for a step.
+    breakpoint, and cannot step over a wave that is hardly damped. A diagonally implicit Runge-Kutta
+    method has none of these faults, at more work for a step.
     """
     if PETSc.Options().hasName("ts_type"):
         return _BDF
     if system.is_smooth and system.dimension <= 1 and size <= _LARGEST_FOR_ROSENBROCK:
         return _ROSENBROCK
-    return _RUNGE_KUTTA if follows_a_log(system) else _BDF
+    return _RUNGE_KUTTA if follows_a_log(system) or system.rings else _BDF
 
 
 def step_tolerances(

@@ -123,7 +123,7 @@ def adapt(case: Case, candidates: list[Candidate], comm: MPI.Comm) -> tuple[list
         solved = candidates = [Candidate(tube, each) for each in states]
         resolution = tube.resolution.clear().note(*map(tube.state, states))
         is_largest = tube.mesh.graph.total > 0.7 * most_nodes
-        if resolution.worst() <= tolerance or (is_largest and was_largest):
+        if resolution.worst_to_mend() <= tolerance or (is_largest and was_largest):
             break
         was_largest = is_largest
         grading = resolution.grading(tolerance / 2, fewest=0.8, most_nodes=most_nodes)
@@ -147,7 +147,8 @@ def assess(
         is_finer = other.size > tube.size
         gaps = differences(own, _figures(other, others))
         accuracy = accuracy.at_least(gaps, share_of_difference(tube, other))
-        if not (refine and is_finer and accuracy.relative > mesh_tolerance(case)):
+        is_in_reach = resolution.worst_to_mend() > resolution.worst() / 2
+        if not (refine and is_finer and is_in_reach and accuracy.relative > mesh_tolerance(case)):
             return candidates, accuracy
         candidates = [Candidate(other, each) for each in others]
 

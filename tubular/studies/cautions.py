@@ -110,7 +110,8 @@ def _physical_cause(reactor: Reactor, unknowns: PETSc.Vec) -> str | None:
     if least < _VANISHED**3 * capacity(*feed) and not case.mixture.isothermal:
         return (
             "The mixture's heat capacity falls to zero, so it has no temperature. Give the "
-            "products a heat_capacity, or add a solvent that has one. A polynomial may be beyond its range."
+            "products a heat_capacity, or add a solvent that has one. A polynomial may be beyond "
+            "its range."
         )
     if -highest(-temperature) < _VANISHED * feed.temperature:
         return (

@@ -25,8 +25,8 @@ def check(case: Case) -> dict[str, float]:
     The keys are `residence_time` (s), `peclet_mass`, `peclet_heat`, `peclet_cell` (over the mean
     spacing of the nodes), `jacket_transfer_units`, and for each reaction, by its position,
     `damkoehler.0` and `adiabatic_rise.0` (K). A reaction is taken with each of its reactants at
-    the most that the feed supplies or could make. A bed of particles adds `pressure_drop` (Pa), with
-    no reaction and no heat.
+    the most that the feed supplies or could make. A bed of particles adds `pressure_drop` (Pa),
+    with no reaction and no heat.
     """
     jacket = case.jacket
     capacity = feed_heat_capacity(case)

@@ -104,7 +104,7 @@ class TubeRuns(Runs):
             assert trial.resolution
             most_nodes = self._most_nodes(trial.reactor.dimension) / FINER**trial.reactor.dimension
             is_largest = trial.reactor.space.graph.total > 0.8 * most_nodes
-            if trial.resolution.worst() <= _TRIAL_SLACK * tolerance or is_largest:
+            if trial.resolution.worst_to_mend() <= _TRIAL_SLACK * tolerance or is_largest:
                 break
             # Only an early trial, whose wiggles reach far, may have asked for too many cells.
             fewest = 0.7 if count < 2 else 1.0
@@ -115,7 +115,11 @@ class TubeRuns(Runs):
         """Say whether the mesh adapts, and has room for more cells."""
         reactor = transient.reactor
         most_nodes = self._most_nodes(reactor.dimension)
-        return self.case.mesh.adapts and reactor.space.graph.total * 1.3 <= most_nodes
+        resolution = transient.resolution
+        is_in_reach = resolution.worst_to_mend() > resolution.worst() / 2
+        return (
+            self.case.mesh.adapts and is_in_reach and reactor.space.graph.total * 1.3 <= most_nodes
+        )
 
     def improve(self, transient: Transient) -> None:
         """Take more cells and a tighter tolerance."""

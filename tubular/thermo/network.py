@@ -182,7 +182,9 @@ class Conditions:
             return 1.0
         colliders = reaction.third_body.concentration(self._amounts, self._total)
         assert isinstance(reaction.forward, RateLaw), "an expression has no third body"
-        return law.factor(reaction.forward, temperature, colliders) if law else colliders
+        if isinstance(law, Falloff):
+            return law.factor(reaction.forward, temperature, colliders)
+        return colliders
 
     def _forward(self, reaction: Reaction, law: RateLaw) -> Field:
         product = self._mass_action(reaction.orders(), dict(reaction.changes))

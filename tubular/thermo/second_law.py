@@ -49,7 +49,7 @@ def second_law_breaches(
     mends = np.linalg.solve(terms, mismatch)
     constant = "pre_exponential", reverse.pre_exponential * math.exp(min(mends[0], 600))
     if reference := reverse.reference_temperature:
-        shift = mends @ [1, -1 / (GAS_CONSTANT * reference), math.log(reference)]
+        shift = float(mends @ [1, -1 / (GAS_CONSTANT * reference), math.log(reference)])
         constant = "rate_constant", reverse.pre_exponential * math.exp(min(shift, 600))
     conditions = (
         ("entropies", *constant),

@@ -1,0 +1,147 @@
+"""Cantera's gas mechanisms, against Cantera."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.integrate import solve_ivp
+
+import cstr
+import tubular
+from tests.helpers import example
+from tubular.model.chemistry import build_network
+
+cantera = pytest.importorskip("cantera")
+
+EVERY_KIND = """
+units: {length: cm, quantity: mol, activation-energy: cal/mol}
+phases:
+- {name: gas, thermo: ideal-gas, kinetics: gas, species: [{h2o2.yaml/species: all}, {species: all}]}
+species:
+- name: CO
+  composition: {C: 1, O: 1}
+  thermo:
+    model: Shomate
+    temperature-ranges: [298, 1300, 6000]
+    data:
+    - [25.6, 6.1, 4.05, -2.67, 0.131, -118.0, 227.4]
+    - [35.15, 1.3, -0.206, 0.0136, -3.28, -127.8, 231.7]
+- name: CO2
+  composition: {C: 1, O: 2}
+  thermo:
+    model: NASA9
+    temperature-ranges: [200, 6000]
+    data: [[4.9e4, -626, 5.3, 2.5e-3, -2.1e-7, -7.7e-11, 2.8e-14, -4.5e4, -7.0]]
+reactions:
+- equation: CO + O (+M) <=> CO2 (+M)
+  type: falloff
+  low-P-rate-constant: [6e14, 0, 3000]
+  high-P-rate-constant: [2e10, 0.1, 2400]
+  SRI: {A: 0.45, B: 800, C: 980, D: 1.1, E: 0.05}
+  efficiencies: {H2O: 6, AR: 0.5}
+- equation: H + O2 (+AR) <=> HO2 (+AR)
+  type: falloff
+  low-P-rate-constant: [7e18, -1.2, 0]
+  high-P-rate-constant: [5e12, 0.4, 0]
+  Tsang: {A: 0.9, B: -1e-4}
+- equation: CO + OH (+M) <=> CO2 + H (+M)
+  type: chemically-activated
+  low-P-rate-constant: [3e5, 1.5, -3000]
+  high-P-rate-constant: [6e-14, 6.7, -3000]
+  Troe: {A: 0.7, T3: 430, T1: 2900}
+- equation: H2O2 <=> 2 OH
+  type: pressure-dependent-Arrhenius
+  rate-constants:
+  - {P: 0.5 atm, A: 2e12, b: 0, Ea: 45000}
+  - {P: 2 atm, A: 9e12, b: 0.1, Ea: 46000}
+  - {P: 2 atm, A: -1e9, b: 0, Ea: 50000}
+  - {P: 9 atm, A: 4e13, b: 0.2, Ea: 47000}
+- equation: CO + HO2 <=> CO2 + OH
+  type: Chebyshev
+  temperature-range: [290, 3200]
+  pressure-range: [0.01 atm, 100 atm]
+  data: [[8.2, 0.3, -0.1], [1.9, 0.2, 0.04], [0.3, -0.05, 0.01]]
+- {equation: H2 + O => H + OH, rate-constant: [4e4, 2.7, 6000], duplicate: true}
+- {equation: H2 + O => H + OH, rate-constant: [-1e3, 2, 7000], duplicate: true, negative-A: true}
+"""
+
+
+def hydrogen(mechanism):
+    return example("hydrogen", {"mixture.mechanism": str(mechanism)})
+
+
+@pytest.mark.parametrize("name", ["h2o2.yaml", "gri30.yaml", "every-kind.yaml"])
+def test_rates_and_thermodynamics_are_canteras(name, tmp_path):
+    if name == "every-kind.yaml":
+        name = tmp_path / name
+        name.write_text(EVERY_KIND, encoding="utf-8")
+    case, gas = hydrogen(name), cantera.Solution(str(name), transport_model=None)
+    assert tubular.Case.from_dict(case.to_dict()) == case
+    network, random = build_network(case), np.random.default_rng(3)
+    mixture = network.mixture
+    for temperature, pressure in ((350.0, 2e4), (990.0, 1.3e5), (1420.0, 5e5), (2900.0, 4e6)):
+        gas.TPX = temperature, pressure, random.uniform(0.1, 1, gas.n_species)
+        state = (1e3 * gas.concentrations).tolist(), temperature
+        ahead, back = (
+            [rate(each, *state) / 1e3 for each in network.reactions]
+            for rate in (network.forward_rate, network.reverse_rate)
+        )
+        assert ahead == approx(gas.forward_rates_of_progress, rel=1e-9, abs=0)
+        assert back == approx(gas.reverse_rates_of_progress, rel=1e-9, abs=0)
+        enthalpies = mixture.molar_enthalpies(temperature)
+        assert enthalpies == approx(gas.partial_molar_enthalpies / 1e3, rel=1e-9)
+        assert mixture.molar_heat_capacities(temperature) == approx(
+            gas.partial_molar_cp / 1e3, rel=1e-9
+        )
+        assert mixture.entropy(*state) == approx(gas.entropy_mass * gas.density, rel=1e-9)
+
+
+def test_methane_ignites_in_plug_flow_as_cantera_says():
+    result = tubular.steady(example("methane"))
+    gas = cantera.Solution("gri30.yaml", transport_model=None)
+    gas.TPX = 1400, 101325, "CH4: 0.095, O2: 0.19, N2: 0.715"
+    flux = 10 * gas.density
+
+    def slopes(_, state):
+        gas.set_unnormalized_mass_fractions(state[1:])
+        gas.TP = state[0], 101325
+        made = gas.net_production_rates
+        return np.append(-made @ gas.partial_molar_enthalpies / gas.cp_mass, made * gas.molecular_weights) / flux  # fmt: skip
+
+    x = result.profile["x"]
+    exact = solve_ivp(slopes, (0, 0.1), [1400, *gas.Y], "LSODA", x, rtol=1e-10, atol=1e-18).y
+    assert np.abs(result.profile["T"] - exact[0]).max() < 3 * result.summary["accuracy"]["temperature"] < 0.3  # fmt: skip
+    gas.Y = exact[1:, -1]
+    assert result.profile["y_NO"][-1] == approx(gas["NO"].X[0], rel=1e-5)
+    assert max(result.summary["balance"].values()) < 1e-8
+    assert result.warnings == []
+
+
+@pytest.mark.filterwarnings("ignore:ReactorBase")
+def test_a_closed_vessel_explodes_as_cantera_says():
+    tables = {
+        "mixture": {"model": "ideal-gas", "mechanism": "h2o2.yaml"},
+        "tank": {"volume": 0.002, "flow": 0},
+        "initial": {"temperature": 1100, "pressure": 2e5, "mole_fractions": {"H2": 0.2, "O2": 0.1, "AR": 0.7}},
+        "time": {"end": 2e-4},
+    }  # fmt: skip
+    result = cstr.run(cstr.Case.from_dict(tables))
+    gas = cantera.Solution("h2o2.yaml", transport_model=None)
+    gas.TPX = 1100, 2e5, "H2: 0.2, O2: 0.1, AR: 0.7"
+    vessel = cantera.IdealGasReactor(gas)
+    network = cantera.ReactorNet([vessel])
+    exact = [(network.advance(time), vessel.T)[1] for time in result.history["time"][1:]]
+    assert result.history["T_outlet"][1:] == approx(exact, abs=0.02)
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("ptcombust.yaml", '"Pt_surf" is a surface, and surface chemistry'),
+        ("nDodecane_Reitz.yaml", "Redlich-Kwong"),
+        ("gri31.yaml", "no such file"),
+    ],
+)
+def test_what_cannot_be_read_is_refused_by_name(name, words):
+    with pytest.raises(tubular.InputError, match=words):
+        hydrogen(name)

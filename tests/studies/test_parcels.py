@@ -1,0 +1,75 @@
+"""Runs in plug flow, whose jumps and ignitions are exact along the characteristics."""
+
+import numpy as np
+from pytest import approx
+from scipy.integrate import solve_ivp
+
+import tubular
+from tests.helpers import command
+
+TABLES = {
+    "mixture": {"heat_capacity": 4e6},
+    "species": {"A": {}, "B": {}},
+    "reactions": [{"equation": "A -> B", "rate_constant": 0.03}],
+    "tube": {"length": 3, "velocity": 0.1},
+    "feed": {"temperature": 350, "concentrations": {"A": 2000}},
+    "time": {"end": 47},
+}
+
+
+def plug(changes):
+    return tubular.Case.from_dict(TABLES).changed(changes)
+
+
+def test_a_pulse_stays_square_and_resumes_on_other_ranks(tmp_path):
+    pulse = {"times": [2, 2, 9, 9], "values": [0, 2000, 2000, 0]}
+    changes = {"feed.concentrations.A": pulse, "bed.voidage": 0.8, "probes.near": 0.777}
+    case = plug({**changes, "time": {"end": 14.1, "output_interval": 0.47}})
+    tubular.run(case, tmp_path, report=False)
+    arguments = [tmp_path / "case.toml", "--set", "time.end=47", "-o", tmp_path, "--resume"]
+    command("run", *arguments, "--no-report", ranks=2)
+    result = tubular.load_result(tmp_path)
+    for column, x in (("c_A_outlet", 3), ("c_A_near", 0.777)):
+        entered = result.history["time"] - 8 * x
+        exact = 2000 * np.exp(-0.3 * x) * ((entered > 2) & (entered < 9))
+        assert result.history[column] == approx(exact, abs=1e-3)
+    assert result.warnings == []
+
+
+def test_an_ignition_follows_a_ramp_of_the_feed():
+    law = {"reference_temperature": 350, "activation_energy": "14000 K", "enthalpy": -5e5}
+    changes = {f"reactions.0.{key}": value for key, value in law.items()}
+    changes |= {
+        "reactions.0.rate_constant": 3e-3,
+        "jacket": {"coefficient": 8e4, "temperature": 350},
+    }
+    changes |= {"feed.temperature": {"times": [10, 40], "values": [350, 353]}}
+    result = tubular.run(plug({**changes, "time": {"end": 45, "output_interval": 15}}))
+
+    def parcel(temperature, age):
+        def rates(_, state):
+            rate = 3e-3 * np.exp(-14000 * (1 / state[1] - 1 / 350)) * state[0]
+            return -rate, rate / 8 + 0.02 * (350 - state[1])
+
+        return solve_ivp(rates, (0, age), [2000, temperature], "LSODA", rtol=1e-11, atol=1e-9).y[1]
+
+    ages = result.profile["x"][1::9] / 0.1
+    exact = [parcel(np.interp(45 - age, [10, 40], [350, 353]), age)[-1] for age in ages]
+    assert np.abs(result.profile["T"][1::9] - exact).max() < 3 * result.summary["accuracy"]["temperature"] < 0.1  # fmt: skip
+    age = result.history["x_hot_spot"][-1] / 0.1
+    peak = parcel(np.interp(45 - age, [10, 40], [350, 353]), 30).max()
+    assert result.history["T_max"][-1] == approx(peak, abs=0.02)
+    assert peak > result.profile["T"].max()
+    assert result.warnings == []
+
+
+def test_a_run_leaves_a_steady_state_under_zones():
+    jacket = {"coefficient": 2e5, "temperature": [370, 330], "zones": [1.3]}
+    start = {"initial.steady": {"jacket.temperature": 350}, "time.end": 12}
+    profile = tubular.run(plug({"jacket": jacket, **start})).profile
+    x = profile["x"]
+    origin = np.maximum(x - 1.2, 0)
+    edge = np.clip(1.3, origin, x)
+    warmed = 370 - 20 * np.exp(-(edge - origin) / 2)
+    assert profile["T"] == approx(330 + (warmed - 330) * np.exp(-(x - edge) / 2), abs=5e-3)
+    assert profile["c_A"] == approx(2000 * np.exp(-0.3 * x), rel=1e-5)
