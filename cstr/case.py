@@ -40,7 +40,7 @@ class Case(TankTables, BaseCase):
     @property
     def counts_its_charge(self) -> bool:
         """Whether a conversion is of what it held at the start too, and not only of its feed."""
-        return self.is_semi_batch
+        return self.is_semi_batch or self.is_batch
 
     @property
     def given_flow(self) -> Signal | None:

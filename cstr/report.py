@@ -90,10 +90,11 @@ def _courses(result: Result) -> Iterator[Plot]:
 def _inputs(result: Result) -> Iterator[Plot]:
     case: Any = result.case
     history = result.history
+    is_feed = case.is_semi_batch or (case.is_gas and not case.is_rigid_gas)
     inputs = [
         (case.jacket, "jacket_min", TEMPERATURE, "Jacket temperature"),
         (case.jacket or case.heater, "jacket_heat", "heat (W)", "Heat into the tank"),
-        (not case.is_batch, "flow", "flow (m³/s)", "Outflow" if case.is_rigid_gas else "Flow"),
+        (not case.is_batch, "flow", "flow (m³/s)", "Inflow" if is_feed else "Outflow"),
         (case.is_semi_batch, "volume", "volume (m³)", "Volume"),
     ]
     for present, column, label, title in inputs:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from cstr.case import Case
-from cstr.steady_states import heat_curves
+from cstr.steady_states import heat_curves, round_off
 from cstr.structure_study import structure_study
 from cstr.targets import TankStates
 from tubular.case.case import refusal, steady_variant
@@ -95,7 +95,10 @@ def linearise(
         at_target = steady_variant(case, case.control.target if case.control else {})
         tank = states.open_loop(at_target.changed(changes))
         inputs = {"T_jacket_0" if key == JACKET else key: key for key in case.own_inputs}
-        model = linear_model(tank, tank.vector(target.state), inputs, {"T_outlet": np.ones(1)})
+        unknowns = tank.vector(target.state)
+        if not (case.is_batch or case.is_semi_batch):
+            round_off(tank, [unknowns]).record(case, recorder)
+        model = linear_model(tank, unknowns, inputs, {"T_outlet": np.ones(1)})
         recorder.attach("linear.npz", model.to_bytes())
     return model
 

@@ -1,17 +1,47 @@
-"""Draws the README's picture: `runs/oscillating.toml` in open and in closed loop."""
+"""Draws the pictures of two examples in open and in closed loop."""
 
+import tempfile
 from pathlib import Path
 
+import h5py
 from matplotlib.figure import Figure
 
 import tubular
-from tubular.report.drawing import TIME, style
+from tubular.report.drawing import POSITION, TIME, style
 
 ROOT = Path(__file__).parent.parent
+_IGNITED = 400.0
 
 
-def main() -> None:
-    """Run both loops, and save the picture."""
+def xylene() -> None:
+    """Draw the gas bed's hot spot over time, and its fields as the open loop ignites."""
+    case = tubular.load_case(ROOT / "runs/o-xylene.toml", {"time.output_interval": 10})
+    loops = {
+        "open loop": case.changed({"control.law": "none", "time.end": _IGNITED}),
+        "closed loop": case,
+    }
+    with style(), tempfile.TemporaryDirectory() as folder:
+        figure = Figure(figsize=(10, 3.2), layout="constrained")
+        axes = figure.subplot_mosaic([["course", "open loop"], ["course", "closed loop"]])
+        for label, each in loops.items():
+            result = tubular.run(each, Path(folder) / label, report=False)
+            axes["course"].plot(result.history["time"], result.history["T_max"], label=label)
+            with h5py.File(Path(folder) / label / "fields.h5") as file:
+                x, r, _ = file["mesh/points"][:].T
+                field = file[f"fields/T/{round(_IGNITED / 10)}"][:]
+            colours = axes[label].tripcolor(x, 1e3 * r, field, shading="gouraud", cmap="inferno")
+            figure.colorbar(colours, label="T (K)")
+            axes[label].set(ylabel="r (mm)", xlim=(0, x.max()), ylim=(0, 1e3 * r.max()))
+            axes[label].set_title(f"{label}, at {_IGNITED:g} s", fontsize="medium")
+        axes["course"].axvspan(60, 120, color="grey", alpha=0.2, label="the feed warms by 25 K")
+        axes["course"].set(xlabel=TIME, ylabel="hot spot (K)")
+        axes["course"].legend()
+        axes["closed loop"].set(xlabel=POSITION)
+        figure.savefig(ROOT / "docs/images/o-xylene.png", dpi=130)
+
+
+def oscillating() -> None:
+    """Draw the liquid tube's outlet and availability."""
     case = tubular.load_case(ROOT / "runs/oscillating.toml", {"time.end": 2400})
     laws = {"closed loop": "thermal-availability", "open loop": "none"}
     with style():
@@ -30,4 +60,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    xylene()
+    oscillating()

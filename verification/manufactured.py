@@ -76,8 +76,7 @@ def forced_tube(case: tubular.Case, mesh: Discretisation) -> Tube:
     plant = TubePlant(case, mesh.scheme)
     given = plant.model.given
     sources = Densities([given("first source"), given("second source")], given("heat source"))
-    rates = plant.balances.heated(plant.drift, plant.state, plant.model.outputs["T_jacket"])
-    plant.declare_rates(rates.plus(1.0, sources))
+    plant.declare_rates(plant.drift.plus(1.0, sources), plant.model.outputs["jacket_heat"])
     tube = Tube(case, mesh, plant)
     for name, values in {"first": first, "second": second, "heat": energy}.items():
         tube.set(f"{name} source", values)

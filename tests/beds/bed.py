@@ -20,15 +20,25 @@ TABLES = {
         for name, capacity, mass in zip(NAMES, CAPACITIES, MASSES.tolist(), strict=True)
     },
     "constants": {
-        "k": {"value": "9 mol/(kg h bar)", "activation_energy": "80 kJ/mol", "reference_temperature": 600},
+        "k": {
+            "value": "9 mol/(kg h bar)",
+            "activation_energy": "80 kJ/mol",
+            "reference_temperature": 600,
+        },
         "K": "2 1/bar",
     },
-    "reactions": [{"equation": "A -> 2 B", "rate": "30 * k * p_A / (1 + K * p_B)^2", "enthalpy": "-60 kJ/mol"}],
+    "reactions": [
+        {"equation": "A -> 2 B", "rate": "30 * k * p_A / (1 + K * p_B)^2", "enthalpy": "-60 kJ/mol"}
+    ],
     "tube": {"length": 1.7, "diameter": "30 mm"},
     "bed": {"voidage": 0.42, "density": 900, "heat_capacity": 2e4, "particle_diameter": "4 mm"},
-    "feed": {"temperature": 580, "pressure": "2.5 bar", "molar_flows": dict(zip(NAMES, FED.tolist(), strict=True))},
+    "feed": {
+        "temperature": 580,
+        "pressure": "2.5 bar",
+        "molar_flows": dict(zip(NAMES, FED.tolist(), strict=True)),
+    },
     "jacket": {"wall_coefficient": 70, "temperature": 590},
-}  # fmt: skip
+}
 DISPERSED = {"tube.dispersion": 0.02, "tube.conductivity": 30.0}
 
 

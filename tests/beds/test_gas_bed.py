@@ -38,7 +38,11 @@ def assert_conserves(state):
 
 def test_a_diluted_section_and_an_inert_one():
     state = steady({"bed.activity": {"edges": ["20 cm", 0.9], "values": [0, 0.4, 1.3]}})
-    stretches = [(0.2, 590, {"activity": 0}), (0.9, 590, {"activity": 0.4}), (1.7, 590, {"activity": 1.3})]  # fmt: skip
+    stretches = [
+        (0.2, 590, {"activity": 0}),
+        (0.9, 590, {"activity": 0.4}),
+        (1.7, 590, {"activity": 1.3}),
+    ]
     assert outlet(state) == approx(march(stretches)[:5], rel=2e-5)
     assert 0.3 < state["conversion_A"] < 0.99
     assert state["p_outlet"] < 2.45e5
@@ -89,13 +93,12 @@ def test_a_recycle_mixes_the_outlet_into_the_feed():
 def test_a_bed_that_is_mixed_across_is_the_1d_bed(geometry):
     common = DISPERSED | {"jacket.capacity_rate": 9.0, "jacket.direction": "counter-current"}
     common |= {"jacket.wall_coefficient": None, "jacket.coefficient": 9e3, "mesh.degree": 2}
-    common |= {"mesh.cells": 10, "constants.k.value": 2e-9, "tube.length": 0.4}
-    state, line = (
-        steady(common, {"mesh.geometry": geometry, "mesh.radial_cells": 1}),
-        steady(common),
-    )
-    # The 3D mesh's section is a little smaller than the circle.
-    assert outlet(state) == approx(outlet(line), rel=1e-6 if geometry != "3d" else 1e-2)
+    common |= {"mesh.cells": 14, "constants.k.value": 2e-9, "tube.length": 0.4}
+    state = steady(common, {"mesh.geometry": geometry, "mesh.radial_cells": 1})
+    # The coarsest 3D section is a square with four parabolic arcs.
+    share = (2 + 8 / 3 * (2**0.5 - 1)) / np.pi if geometry == "3d" else 1.0
+    line = steady(common, {"tube.diameter": 0.03 * share**0.5})
+    assert outlet(state) == approx(outlet(line), rel=1e-6)
     assert_conserves(state)
 
 
@@ -198,13 +201,14 @@ def test_the_whole_availability_decays_at_the_gain():
 
 
 def test_a_law_holds_the_bed_through_a_coolant_that_holds_heat():
-    control = {"law": "thermal-availability", "gain": 0.5}
-    start = {"initial.steady": {"feed.temperature": 570}, "jacket.heat_capacity": 15.0}
+    control = {"law": "thermal-availability", "gain": 0.3}
+    start = {"initial.steady": {"jacket.temperature": [565, 590]}, "jacket.heat_capacity": 15.0}
     case = bed(DISPERSED, COOLANT, start, {"mesh.cells": 17, "control": control, "time.end": 80})
-    closed, free = tubular.run(case), tubular.run(case.changed({"control.law": "none"}))
-    assert closed.history["T_error_max"][-1] < 1e-3
-    assert closed.history["jacket_zone_0"][-1] == approx(575, abs=1e-2)
-    assert closed.history["thermal_availability"].sum() < free.history["thermal_availability"].sum()
+    history = tubular.run(case).history
+    # In open loop it falls at 0.6 to 3 per second.
+    decay = -np.diff(np.log(history["thermal_availability"][10:60])) / 0.8
+    assert decay == approx(0.3, rel=0.1)
+    assert history["jacket_zone_0"][-1] == approx(575, abs=1e-3)
 
 
 def test_a_coolant_takes_its_own_time_to_pass():
@@ -214,7 +218,9 @@ def test_a_coolant_takes_its_own_time_to_pass():
         "jacket.heat_capacity": 90,
     }
     ramp = {"times": [0, 40], "values": [590, 630]}
-    history = tubular.run(bed(DISPERSED, FEW_CELLS, changes, {"jacket.temperature": ramp, "time.end": 35})).history  # fmt: skip
+    history = tubular.run(
+        bed(DISPERSED, FEW_CELLS, changes, {"jacket.temperature": ramp, "time.end": 35})
+    ).history
     assert history["T_jacket_outlet"][-1] == approx(590 + 35 - 90 / 9, abs=1e-2)
 
 
@@ -267,6 +273,8 @@ def test_the_entropy_that_is_produced_leaves_the_bed():
         mixing = R * np.log(flows / flows.sum() * pressure / 1e5)
         return flows @ ([300, 220, 190] + known.CAPACITIES @ rise - mixing)
 
-    gained = entropy(outlet(state)[:3], *outlet(state)[3:]) - entropy(np.add(FED, [0, 1e-3, 0]), 580, 2.5e5)  # fmt: skip
+    gained = entropy(outlet(state)[:3], *outlet(state)[3:]) - entropy(
+        np.add(FED, [0, 1e-3, 0]), 580, 2.5e5
+    )
     assert state["entropy_production"] == approx(gained, rel=1e-4)
     assert state["entropy_friction"] > 0.01 * gained

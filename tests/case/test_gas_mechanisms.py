@@ -105,11 +105,20 @@ def test_methane_ignites_in_plug_flow_as_cantera_says():
         gas.set_unnormalized_mass_fractions(state[1:])
         gas.TP = state[0], 101325
         made = gas.net_production_rates
-        return np.append(-made @ gas.partial_molar_enthalpies / gas.cp_mass, made * gas.molecular_weights) / flux  # fmt: skip
+        return (
+            np.append(
+                -made @ gas.partial_molar_enthalpies / gas.cp_mass, made * gas.molecular_weights
+            )
+            / flux
+        )
 
     x = result.profile["x"]
     exact = solve_ivp(slopes, (0, 0.1), [1400, *gas.Y], "LSODA", x, rtol=1e-10, atol=1e-18).y
-    assert np.abs(result.profile["T"] - exact[0]).max() < 3 * result.summary["accuracy"]["temperature"] < 0.3  # fmt: skip
+    assert (
+        np.abs(result.profile["T"] - exact[0]).max()
+        < 3 * result.summary["accuracy"]["temperature"]
+        < 0.3
+    )
     gas.Y = exact[1:, -1]
     assert result.profile["y_NO"][-1] == approx(gas["NO"].X[0], rel=1e-5)
     assert max(result.summary["balance"].values()) < 1e-8
@@ -121,9 +130,13 @@ def test_a_closed_vessel_explodes_as_cantera_says():
     tables = {
         "mixture": {"model": "ideal-gas", "mechanism": "h2o2.yaml"},
         "tank": {"volume": 0.002, "flow": 0},
-        "initial": {"temperature": 1100, "pressure": 2e5, "mole_fractions": {"H2": 0.2, "O2": 0.1, "AR": 0.7}},
+        "initial": {
+            "temperature": 1100,
+            "pressure": 2e5,
+            "mole_fractions": {"H2": 0.2, "O2": 0.1, "AR": 0.7},
+        },
         "time": {"end": 2e-4},
-    }  # fmt: skip
+    }
     result = cstr.run(cstr.Case.from_dict(tables))
     gas = cantera.Solution("h2o2.yaml", transport_model=None)
     gas.TPX = 1100, 2e5, "H2: 0.2, O2: 0.1, AR: 0.7"

@@ -45,15 +45,29 @@ def rate(case, state=STATE):
         ("k * c('n-C4H10') * y_A ** n", {"k": "2 1/s", "n": 1.5}, 22 * (3 / 19.7) ** 1.5),
         ("k * c_A * exp(-E / (R * T))", {"k": 7, "E": "9 kJ/mol"}, 21 * np.exp(-9e3 / R / 640)),
         ("k * max(c_A - s, 0) * -2^2 / -4", {"k": "1 1/s", "s": "1 mol/m^3"}, 2.0),
-        ("k * min(c_A, c_B) * tanh(abs(log(p / q)))", {"k": 1, "q": "9 bar"}, 3 * np.tanh(np.log(9e5 / (19.7 * R * 640)))),
+        (
+            "k * min(c_A, c_B) * tanh(abs(log(p / q)))",
+            {"k": 1, "q": "9 bar"},
+            3 * np.tanh(np.log(9e5 / (19.7 * R * 640))),
+        ),
         (
             "k * c_A",
-            {"k": {"value": "6 1/min", "activation_energy": "9000 K", "reference_temperature": "327 degC"}},
+            {
+                "k": {
+                    "value": "6 1/min",
+                    "activation_energy": "9000 K",
+                    "reference_temperature": "327 degC",
+                }
+            },
             0.3 * np.exp(-9000 * (1 / 640 - 1 / 600.15)),
         ),
-        ("k * c_A", {"k": {"value": 4e5, "activation_energy": 7e4}}, 1.2e6 * np.exp(-7e4 / R / 640)),
+        (
+            "k * c_A",
+            {"k": {"value": 4e5, "activation_energy": 7e4}},
+            1.2e6 * np.exp(-7e4 / R / 640),
+        ),
     ],
-)  # fmt: skip
+)
 def test_an_expression_has_its_value(text, constants, expected):
     assert rate(gas({"rate": text}, constants)) == approx(expected, rel=1e-9)
 
@@ -92,7 +106,9 @@ def test_an_equilibrium_constant_follows_van_t_hoff(in_pressures):
     assert rate(gas(reaction | {"rate": text}, {"k": 3})) == approx(3 * product * distance)
 
 
-@pytest.mark.parametrize("text", ["k", "k * sqrt(c_A) * c_B", "k * c_A^2", "k * c_A / c_C^0.5", "k * log(2 + y_B)"])  # fmt: skip
+@pytest.mark.parametrize(
+    "text", ["k", "k * sqrt(c_A) * c_B", "k * c_A^2", "k * c_A / c_C^0.5", "k * log(2 + y_B)"]
+)
 def test_a_rate_stops_without_its_reactant_and_never_drives_it_down(text):
     case = gas({"rate": text}, {"k": 3})
     assert rate(case, ([0.0, 5.0, 0.0, 1.0], 600.0)) == 0
@@ -135,7 +151,26 @@ def test_an_error_points_into_the_expression(text, words, place):
         assert str(caught.value).splitlines()[-2:] == [f"    {text}", " " * (4 + place) + "^"]
 
 
-PIECES = ["k", "c_A", "p_B", "T", "2", "0", "1e308", "+", "-", "*", "/", "^", "(", ")", "exp(", "sqrt(", ",", "'"]  # fmt: skip
+PIECES = [
+    "k",
+    "c_A",
+    "p_B",
+    "T",
+    "2",
+    "0",
+    "1e308",
+    "+",
+    "-",
+    "*",
+    "/",
+    "^",
+    "(",
+    ")",
+    "exp(",
+    "sqrt(",
+    ",",
+    "'",
+]
 
 
 @given(st.lists(st.sampled_from(PIECES), max_size=9))
@@ -166,21 +201,52 @@ def test_heats_of_reaction_obey_hess():
     [
         ({"reactions.0.rate_constant": 2}, "given by `pre_exponential` too"),
         ({"reactions.0.pre_exponential": "2 mol/(kg s bar^2)"}, "per mass of catalyst"),
-        ({"reactions.0": {"equation": "A -> B", "rate_constant": 2, "activation_energy": 5e4}}, "add `reference_temperature`"),
-        ({"reactions.0.equation": "A + B <=> C", "reactions.0.equilibrium_constant": 3}, r"m\^3/mol or 1/Pa"),
-        ({"reactions.0": {"equation": "A -> B", "rate": "k * p_A"}, "constants.k": "1 mol/(kg s Pa)"}, "bed.density"),
-        ({"reactions.0": {"equation": "A -> B", "rate": "k * p_A"}, "constants.k": 1, "bed.density": 9}, 'per = "mass"'),
-        ({"feed.mole_fractions": None, "feed.molar_flows": {"A": 1}, "tube.radius": 0.1}, "this follows from feed.molar_flows"),
+        (
+            {"reactions.0": {"equation": "A -> B", "rate_constant": 2, "activation_energy": 5e4}},
+            "add `reference_temperature`",
+        ),
+        (
+            {"reactions.0.equation": "A + B <=> C", "reactions.0.equilibrium_constant": 3},
+            r"m\^3/mol or 1/Pa",
+        ),
+        (
+            {
+                "reactions.0": {"equation": "A -> B", "rate": "k * p_A"},
+                "constants.k": "1 mol/(kg s Pa)",
+            },
+            "bed.density",
+        ),
+        (
+            {
+                "reactions.0": {"equation": "A -> B", "rate": "k * p_A"},
+                "constants.k": 1,
+                "bed.density": 9,
+            },
+            'per = "mass"',
+        ),
+        (
+            {"feed.mole_fractions": None, "feed.molar_flows": {"A": 1}, "tube.radius": 0.1},
+            "this follows from feed.molar_flows",
+        ),
         ({"feed.pressure": None}, "feed.pressure"),
         ({"tube.velocity": None, "tube.flow_rate": 1}, "add tube.diameter"),
-        ({"bed": {"voidage": 0.4, "particle_diameter": 0.003}}, "mixture.viscosity, species.A.molar_mass"),
+        (
+            {"bed": {"voidage": 0.4, "particle_diameter": 0.003}},
+            "mixture.viscosity, species.A.molar_mass",
+        ),
         ({"bed.activity": {"edges": [1], "values": [1]}}, r"2 section\(s\)"),
-        ({"mixture.isothermal": True, "jacket": {"coefficient": 1, "temperature": 500}}, "whatever heat it needs"),
-        ({"jacket": {"coefficient": 1, "temperature": 500, "direction": "co-current"}}, "add jacket.capacity_rate"),
+        (
+            {"mixture.isothermal": True, "jacket": {"coefficient": 1, "temperature": 500}},
+            "whatever heat it needs",
+        ),
+        (
+            {"jacket": {"coefficient": 1, "temperature": 500, "direction": "co-current"}},
+            "add jacket.capacity_rate",
+        ),
         ({"species.A.heat_capacity": None}, "or mixture.isothermal"),
         ({"species.A.heat_capacity": {"polynomal": [30]}}, 'did you mean "polynomial"'),
     ],
-)  # fmt: skip
+)
 def test_what_cannot_be_combined_is_refused_with_the_reason(changes, words):
     with pytest.raises(tubular.InputError, match=words):
         gas({"pre_exponential": 2}).changed(changes)
@@ -206,4 +272,6 @@ def test_a_liquid_as_a_textbook_gives_it():
     assert state["p_outlet"] == approx(9e5 - 4 * loss)
     numbers = tubular.check(case)
     assert numbers["residence_time"] == approx(0.35 * 4 / velocity)
-    assert [numbers["adiabatic_rise.0"], numbers["pressure_drop"]] == approx([500 * 9e4 / 1.98e6, 4 * loss])  # fmt: skip
+    assert [numbers["adiabatic_rise.0"], numbers["pressure_drop"]] == approx(
+        [500 * 9e4 / 1.98e6, 4 * loss]
+    )

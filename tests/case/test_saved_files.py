@@ -139,12 +139,17 @@ def test_a_mechanism_gives_the_case_that_tables_do(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "changes", "words"),
     [
-        ("2 A <=> B", "2 A + M <=> B + M", None, '"2 A \\+ M <=> B \\+ M" is "three-body'),
+        (
+            "2 A <=> B",
+            "2 A + M <=> B + M",
+            {"model": "ideal-liquid"},
+            '"2 A \\+ M <=> B \\+ M" is "three-body',
+        ),
         (
             "model: constant-cp, T0: 300, h0: 0, s0: 192 J/mol/K, cp0: 29.1 J/mol/K",
-            "model: NASA7, temperature-ranges: [200, 900], data: [[3, 0, 0, 0, 0, 0, 0]]",
+            "model: piecewise-Gibbs, h0: 0, data: {298.15: -1e7, 900: -2e8}",
             None,
-            'species inert has "NASA7"',
+            'species inert has "piecewise-Gibbs"',
         ),
         ("phases", "phasers", None, "Cantera cannot read it"),
         ("", "", {"model": "ideal-liquid"}, "equilibrium of a gas"),

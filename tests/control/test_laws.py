@@ -35,7 +35,8 @@ def decay(tube, unknowns):
     rates = tube.unpack(rate)
     drift, energy_rate = [rates[name] for name in tube.species], rates["energy"]
     (concentrations, temperature), target = tube.state(unknowns), tube.target.state
-    capacity, capacity_rate = map(tube.network.mixture.heat_capacity, (concentrations, drift))
+    capacities = [species.heat_capacity for species in tube.case.species.values()]
+    capacity, capacity_rate = np.dot(capacities, concentrations), np.dot(capacities, drift)
     warming = (energy_rate - temperature * capacity_rate) / capacity
     shape = temperature / target.temperature - 1 - np.log(temperature / target.temperature)
     thermal_rate = (

@@ -44,7 +44,7 @@ def test_a_global_unknown_finds_the_rate_that_gives_a_conversion():
     model, everywhere = plant.model, plant.model.region(EVERYWHERE)
     factor = model.scalar("factor", 2.0)
     balances = dataclasses.replace(plant.balances, rate_factor=factor)
-    plant.declare_rates(balances.drift(plant.state))
+    plant.declare_rates(balances.drift(plant.state), 0.0)
     leaving, flow = everywhere.means(balances.outflow * model.outputs["c_A"], balances.outflow)
     everywhere.constraint("factor", leaving / flow / 3 - 0.177334064)
     tube = Tube(case, mesh, plant)
@@ -130,6 +130,6 @@ def test_a_stretched_mesh_gives_what_a_new_one_does(key, value):
 def test_a_sweep_builds_one_problem(monkeypatch):
     built, build = [], Problem.__init__
     monkeypatch.setattr(Problem, "__init__", lambda *all_: built.append(build(*all_)))
-    case = example("step", {"mesh.cells": 6})
+    case = example("step", {"mesh.cells": 16})
     assert len(tubular.sweep(case, parameter="tube.length", start=1, end=2).branch["T_max"]) > 30
     assert len(built) == 1

@@ -93,7 +93,7 @@ def test_a_run_gets_one_mesh_for_a_moving_front():
 
 def test_a_tolerance_that_cannot_be_met_is_reported():
     result = tubular.run(tracer({"mesh": {"degree": 1, "tolerance": 1e-9}, "time": {"end": 0.1}}))
-    assert any("mesh.tolerance = 1e-09 is not met" in text for text in result.warnings)
+    assert any("mesh.tolerance is not met" in text for text in result.warnings)
     assert result.summary["meets_tolerance"] is False
 
 

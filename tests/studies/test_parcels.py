@@ -55,7 +55,11 @@ def test_an_ignition_follows_a_ramp_of_the_feed():
 
     ages = result.profile["x"][1::9] / 0.1
     exact = [parcel(np.interp(45 - age, [10, 40], [350, 353]), age)[-1] for age in ages]
-    assert np.abs(result.profile["T"][1::9] - exact).max() < 3 * result.summary["accuracy"]["temperature"] < 0.1  # fmt: skip
+    assert (
+        np.abs(result.profile["T"][1::9] - exact).max()
+        < 3 * result.summary["accuracy"]["temperature"]
+        < 0.1
+    )
     age = result.history["x_hot_spot"][-1] / 0.1
     peak = parcel(np.interp(45 - age, [10, 40], [350, 353]), 30).max()
     assert result.history["T_max"][-1] == approx(peak, abs=0.02)

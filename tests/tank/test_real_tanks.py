@@ -28,12 +28,18 @@ LIQUID = {
 GAS = {
     "mixture": {"model": "ideal-gas"},
     "species": {"A": {"heat_capacity": {"polynomial": [40, 0.08]}}, "B": {"heat_capacity": 35}},
-    "constants": {"k": {"value": "2e-8 mol/(kg s Pa)", "activation_energy": "4000 K", "reference_temperature": 500}},
+    "constants": {
+        "k": {
+            "value": "2e-8 mol/(kg s Pa)",
+            "activation_energy": "4000 K",
+            "reference_temperature": 500,
+        }
+    },
     "reactions": [{"equation": "A -> 2 B", "rate": "k * p_A", "enthalpy": 2e4}],
     "tank": {"volume": 0.01, "catalyst_mass": 3},
     "feed": {"temperature": 480, "molar_flows": {"A": 0.02}, "pressure": 3e5},
     "jacket": {"temperature": 560, "conductance": 4},
-}  # fmt: skip
+}
 RIGID = {"feed.pressure": None, "tank.flow": 4e-4}
 
 

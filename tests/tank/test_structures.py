@@ -26,16 +26,16 @@ from tubular import thermo
 from tubular.control.controllers import AvailabilityController
 from tubular.control.loop import Limits
 from tubular.model.balances import Heating
-from tubular.thermo import GAS_CONSTANT, IdealGas, IdealLiquid
+from tubular.thermo import GAS_CONSTANT
 from tubular.thermo.mixture import gas_pressure
 from tubular.thermo.state import State
 
 VOLUME, FLOW = 2e-3, 1e-5
 
 
-def random_vessel(seed, model=IdealLiquid, reactions=None):
+def random_vessel(seed, model="liquid", reactions=None):
     """Return a vessel with no limits, whose rates are of the size of its flow, and four states."""
-    network, state = random_network(seed, model)
+    network, state = random_network(seed, model, varying=0)
     states = [
         State(list(held + 2000), temperature) for held, temperature in (state() for _ in range(3))
     ]
@@ -55,7 +55,9 @@ def random_vessel(seed, model=IdealLiquid, reactions=None):
         network, reactions=tuple(map(tamed, network.reactions[:reactions]))
     )
     jacket = Heating("jacket.temperature", 7.0 / VOLUME)
-    return Vessel(network, VOLUME, jacket, FLOW if model is IdealGas else None, Limits()), *states
+    return Vessel(
+        network, VOLUME, jacket, FLOW if model == "rigid gas" else None, Limits()
+    ), *states
 
 
 def availability_law(name):
@@ -99,7 +101,7 @@ def availabilities(vessel, target):
 
 @given(seeds)
 def test_a_gas_has_its_euler_relation_and_its_availability(seed):
-    vessel, state, target, _ = random_vessel(seed, IdealGas)
+    vessel, state, target, _ = random_vessel(seed, "rigid gas")
     mixture, z = vessel.mixture, conserved(vessel.mixture, *state)[0]
     work = gas_pressure(*state) / state.temperature
     assert_close(np.dot(mixture.entropy_gradient(*state), z) + work, mixture.entropy(*state), 1e-12)
@@ -243,7 +245,7 @@ def test_power_shaping_makes_the_loop_a_gradient_system(kind, seed):
 
 @given(seeds)
 def test_the_inner_loop_of_the_cascade_tracks_its_reference(seed):
-    vessel, state, feed, target = random_vessel(seed, IdealGas)
+    vessel, state, feed, target = random_vessel(seed, "rigid gas")
     law = EntropyCascade(False, 1e-3, 0.05, Limits(), 2.0, 0.0, None, 1.0)
 
     def sigma(near):

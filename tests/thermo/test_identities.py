@@ -37,20 +37,24 @@ of_fixed_volume = pytest.mark.parametrize(
 )
 
 
-def random_heat_capacity(random):
+def random_heat_capacity(random, varying):
     """Return a constant, or a polynomial with inverse powers that bends at 380 K."""
     constant = random.uniform(30, 200)
-    if random.random() < 0.4:
+    if random.random() >= varying:
         return constant
     low = Piece([*random.uniform(0, [1e6, 3e3]), constant, *random.uniform(0, [0.1, 1e-4])], -2)
     return Polynomial((low, Piece([low.at(380.0) - 3.8, 0.01], above=380.0)))
 
 
-def random_network(seed, model="liquid"):
+def random_network(seed, model="liquid", varying=0.6):
     random = np.random.default_rng(seed)
     count = random.integers(2, 7)
     species = tuple(
-        Species(f"S{index}", random_heat_capacity(random), *random.uniform([-2e4, 80], [2e4, 160]))
+        Species(
+            f"S{index}",
+            random_heat_capacity(random, varying),
+            *random.uniform([-2e4, 80], [2e4, 160]),
+        )
         for index in range(count)
     )
     reactions = []

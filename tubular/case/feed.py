@@ -41,7 +41,7 @@ def feed_stream(
     if key == "concentrations":
         return Stream(State(list(amounts), temperature), flow)
     divisor = flow
-    if case.feed.pressure is not None:
+    if case.is_gas and case.feed.pressure is not None:
         divisor = sum(amounts) / gas_concentration(case.feed.pressure, temperature)
     state = State([each / divisor for each in amounts], temperature)
     return Stream(state, divisor if key == "molar_flows" else flow)

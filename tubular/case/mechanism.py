@@ -9,6 +9,7 @@ from tubular.case.mechanism_tables import (
     RATES,
     THERMODYNAMICS,
     catalyst,
+    energy_factor,
     reaction_table,
     species_table,
 )
@@ -35,9 +36,10 @@ def expand_mechanism(tables: dict[str, Any], folder: Path) -> None:
         reference = to_si(mixture.get("reference_temperature", 298.15), "K")
         phase = _phase(folder, name, str(mixture.pop("phase", "")))
         _refuse_approximations(phase, gas)
+        energy = energy_factor(phase)
         entropies = any(each.reversible for each in phase.reactions())
         species = {
-            each.name: species_table(each, reference, gas=gas, entropies=entropies)
+            each.name: species_table(each, reference, energy, gas=gas, entropies=entropies)
             for each in phase.species()
         }
     except ValueError as error:
@@ -52,7 +54,8 @@ def expand_mechanism(tables: dict[str, Any], folder: Path) -> None:
         for key, table in own_species.items():
             species[key] = species.get(key, {}) | table if isinstance(table, dict) else table
         tables["species"] = species
-        tables["reactions"] = [*map(reaction_table, phase.reactions()), *own_reactions]
+        tables["reactions"] = [reaction_table(each, energy) for each in phase.reactions()]
+        tables["reactions"] += own_reactions
 
 
 def _refuse_approximations(phase: Any, gas: bool) -> None:

@@ -15,24 +15,35 @@ RATES = (
     "Chebyshev",
 )
 
-# Cantera's R has more digits, which show in exp(-E/(R T)).
-_ENERGY = GAS_CONSTANT / 8314.46261815324
+_CANTERAS_GAS_CONSTANT = 8314.46261815324
 
 
-def species_table(species: Any, reference: float, *, gas: bool, entropies: bool) -> dict[str, Any]:
+def energy_factor(phase: Any) -> float:
+    """Return the J/mol for one of Cantera's J/kmol.
+
+    Its R has more digits, which show in exp(-E/(R T)).
+    Fits are in multiples of R, so they go by it.
+    """
+    is_fitted = any(each.input_data["thermo"]["model"] != "constant-cp" for each in phase.species())
+    return GAS_CONSTANT / _CANTERAS_GAS_CONSTANT if is_fitted else PER_KILOMOLE
+
+
+def species_table(
+    species: Any, reference: float, energy: float, *, gas: bool, entropies: bool
+) -> dict[str, Any]:
     """Return a `[species.NAME]` table. An entropy of 0 counts only if `entropies` are needed."""
     thermo = species.thermo
-    table: dict[str, Any] = {"heat_capacity": _heat_capacity(species)}
-    table["enthalpy"] = thermo.h(reference) * _ENERGY
+    table: dict[str, Any] = {"heat_capacity": _heat_capacity(species, energy)}
+    table["enthalpy"] = thermo.h(reference) * energy
     if entropies or species.input_data["thermo"].get("s0", True):
-        table["entropy"] = thermo.s(reference) * _ENERGY
+        table["entropy"] = thermo.s(reference) * energy
         if gas:
             ratio = thermo.reference_pressure / STANDARD_PRESSURE
             table["entropy"] += GAS_CONSTANT * math.log(ratio)
     return table | {"molar_mass": float(species.molecular_weight) * PER_KILOMOLE}
 
 
-def reaction_table(reaction: Any) -> dict[str, Any]:
+def reaction_table(reaction: Any, energy: float) -> dict[str, Any]:
     """Return a `[[reactions]]` table."""
     reactants = dict(reaction.reactants)
     products = dict(reaction.products)
@@ -57,7 +68,7 @@ def reaction_table(reaction: Any) -> dict[str, Any]:
             "default_efficiency": reaction.third_body.default_efficiency,
         }
         order += 1
-    table |= _constant(reaction.rate, order)
+    table |= _constant(reaction.rate, order, energy)
     if "pre_exponential" in table:
         if table["pre_exponential"] < 0:
             table["negative"] = True
@@ -73,37 +84,39 @@ def catalyst(reaction: Any) -> str | None:
     return names[0] if len(names) == 1 else None
 
 
-def _heat_capacity(species: Any) -> Any:
+def _heat_capacity(species: Any, energy: float) -> Any:
     thermo, given = species.thermo, species.input_data["thermo"]
     if given["model"] == "constant-cp":
-        return thermo.cp(300.0) * _ENERGY
-    first, *others = (_series(given["model"], row) for row in given["data"])
+        return thermo.cp(300.0) * energy
+    first, *others = (_series(given["model"], row, energy) for row in given["data"])
     pieces = []
     for bound, piece in zip(given["temperature-ranges"][1:], others, strict=False):
         below, above = bound * (1 - 1e-14), bound * (1 + 1e-14)
-        piece["enthalpy_step"] = (thermo.h(above) - thermo.h(below)) * _ENERGY
-        piece["entropy_step"] = (thermo.s(above) - thermo.s(below)) * _ENERGY
+        piece["enthalpy_step"] = (thermo.h(above) - thermo.h(below)) * energy
+        piece["entropy_step"] = (thermo.s(above) - thermo.s(below)) * energy
         pieces.append({"temperature": bound, **piece})
     return first | ({"above": pieces} if pieces else {})
 
 
-def _series(model: str, row: list[float]) -> dict[str, Any]:
+def _series(model: str, row: list[float], energy: float) -> dict[str, Any]:
     if model == "NASA7":
         return {"polynomial": [GAS_CONSTANT * each for each in row[:5]]}
     if model == "NASA9":
         return {"lowest_power": -2, "polynomial": [GAS_CONSTANT * each for each in row[:7]]}
     # Shomate's is in powers of T/1000, with the inverse square last.
     powers = enumerate([row[4], 0.0, *row[:4]], start=-2)
-    series = [each * 1e3 * _ENERGY / 1e3**power for power, each in powers]
+    series = [each * 1e3 * energy / 1e3**power for power, each in powers]
     return {"lowest_power": -2, "polynomial": series}
 
 
-def _constant(rate: Any, order: float) -> dict[str, Any]:
+def _constant(rate: Any, order: float, energy: float) -> dict[str, Any]:
     """Return the keys of a rate constant whose orders, with any third body's, add up to `order`."""
     if rate.type == "Arrhenius":
-        return _arrhenius(rate, order)
+        return _arrhenius(rate, order, energy)
     if rate.type == "pressure-dependent-Arrhenius":
-        rates = [{"pressure": level, **_arrhenius(each, order)} for level, each in rate.rates]
+        rates = [
+            {"pressure": level, **_arrhenius(each, order, energy)} for level, each in rate.rates
+        ]
         return {"pressure_rates": rates}
     if rate.type == "Chebyshev":
         coefficients = rate.data.tolist()
@@ -113,7 +126,7 @@ def _constant(rate: Any, order: float) -> dict[str, Any]:
         return {"chebyshev": listed | {"coefficients": coefficients}}
     order -= 1 if rate.chemically_activated else 0
     falloff = {
-        "low": _arrhenius(rate.low_rate, order),
+        "low": _arrhenius(rate.low_rate, order, energy),
         "chemically_activated": rate.chemically_activated,
     }
     broadening = rate.falloff_coeffs.tolist()
@@ -124,12 +137,12 @@ def _constant(rate: Any, order: float) -> dict[str, Any]:
             falloff["sri"] = [*broadening, 1.0, 0.0][:5]
         case "Tsang":
             falloff["tsang"] = [*broadening, 0.0][:2]
-    return {**_arrhenius(rate.high_rate, order - 1), "falloff": falloff}
+    return {**_arrhenius(rate.high_rate, order - 1, energy), "falloff": falloff}
 
 
-def _arrhenius(rate: Any, order: float) -> dict[str, float]:
+def _arrhenius(rate: Any, order: float, energy: float) -> dict[str, float]:
     return {
         "pre_exponential": rate.pre_exponential_factor * PER_KILOMOLE ** (order - 1),
-        "activation_energy": rate.activation_energy * _ENERGY,
+        "activation_energy": rate.activation_energy * energy,
         "temperature_exponent": rate.temperature_exponent,
     }

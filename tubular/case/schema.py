@@ -37,7 +37,7 @@ from tubular.case.values import (
 )
 
 MOST_SPECIES, MOST_REACTIONS = 200, 2000
-MOST_ZONES = 1000
+_MOST_SECTIONS = 50
 AVAILABILITY_LAWS = (
     "availability",
     "availability-bound",
@@ -64,8 +64,10 @@ class FeedTable(Table):
 class SectionsTable(Table):
     """A number for each section of a tube, between edges in m."""
 
-    edges: Annotated[tuple[Annotated[float, Quantity("m")], ...], Field(max_length=MOST_ZONES)]
-    values: Annotated[tuple[Ratio, ...], Field(min_length=1)]
+    edges: Annotated[
+        tuple[Annotated[float, Quantity("m")], ...], Field(max_length=_MOST_SECTIONS + 1)
+    ]
+    values: Annotated[tuple[Ratio, ...], Field(min_length=1, max_length=_MOST_SECTIONS)]
 
 
 class BedTable(Table):

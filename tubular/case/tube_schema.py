@@ -8,11 +8,12 @@ from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field, model
 from pydantic import field_validator as validates
 
 from tubular.case.quantities import Quantity
-from tubular.case.schema import MOST_ZONES, CaseTables, ControlTable, FeedTable, JacketTable
+from tubular.case.schema import CaseTables, ControlTable, FeedTable, JacketTable
 from tubular.case.signals import Signal
 from tubular.case.values import Count, FileName, Length, NewName, Number, Ratio, Table, VaryingFlow
 
 HIGHEST_DEGREE = 12
+MOST_ZONES = 1000
 
 Dispersion = Annotated[float, Quantity("m^2/s", "not negative")]
 Conductivity = Annotated[float, Quantity("W/(m*K)", "not negative")]

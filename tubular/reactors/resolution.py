@@ -85,7 +85,7 @@ class Resolution:
         return max(detail / ranges[name] for name, detail in self.details().items())
 
     def worst_to_mend(self) -> float:
-        """Return the largest that other cells could lessen: with named rings, only along the tube."""
+        """Return the largest that other cells could lessen: with named rings, along the tube."""
         if not self._case.mesh.radial_cells:
             return self.worst()
         along = combine(self._mesh.comm, self._largest[:, 0].max(axis=0, initial=0), MPI.MAX)

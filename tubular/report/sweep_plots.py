@@ -9,7 +9,7 @@ _MARKERS = {"fold": "o", "hopf": "s"}
 
 
 def sweep_plots(result: Result) -> list[Plot]:
-    """Return the outlet, the hot spot, the conversion and the leading growth rate along the branches."""
+    """Return the outlet, the hot spot, a conversion and the growth rate along the branches."""
     plots = [
         _plot(result, "T_outlet", TEMPERATURE, "Outlet temperature"),
         _plot(result, "T_max", TEMPERATURE, "Hot spot"),

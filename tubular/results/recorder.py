@@ -29,6 +29,9 @@ from tubular.results.summary import FORMAT, Summary, summary_text
 from tubular.results.tables import Table, header_line, read_table, row_line, table_text
 from tubular.version import __version__
 
+ACCURACY = "accuracy"
+"""The phase of a study that has a key of its own in the summary."""
+
 
 class Recorder:
     """Use it in `with`: however the study ends, the summary then says so.
@@ -231,7 +234,12 @@ class Recorder:
     def _switch_phase(self, phase: str) -> str:
         now = time.perf_counter()
         outer = self._phase
-        self._summary["seconds"][outer] += now - self._phase_start
+        spent = now - self._phase_start
+        if outer == ACCURACY:
+            spent += self._summary.get("seconds_for_accuracy", 0.0)
+            self._summary["seconds_for_accuracy"] = spent
+        else:
+            self._summary["seconds"][outer] += spent
         self._phase = phase
         self._phase_start = now
         return outer
@@ -261,6 +269,8 @@ class Recorder:
             "seconds": self._summary["seconds"],
             "versions": _versions(),
         }
+        if "seconds_for_accuracy" in self._summary:
+            ending["seconds_for_accuracy"] = self._summary["seconds_for_accuracy"]
         self.note(on_root(self.comm, lambda: ending))
         self._on_disk(self._write_ending)
         if self._claim:

@@ -36,7 +36,9 @@ class Summary(TypedDict, total=False):
     warnings: list[str]
     """What the user should know before trusting the result."""
     seconds: dict[str, float]
-    """The wall time of "setup", "steady", "transient" and "output", with any trial solutions."""
+    """The wall time of "setup", "steady", "transient" and "output"."""
+    seconds_for_accuracy: float
+    """That of the further runs which chose a run's mesh, and estimated its error."""
     accuracy: dict[str, float]
     """The estimated largest error of a "temperature" and a "concentration", in space and time."""
     meets_tolerance: bool

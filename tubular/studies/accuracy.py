@@ -71,14 +71,9 @@ class Accuracy:
         return Accuracy(errors, self.ranges)
 
     @property
-    def worst(self) -> str:
-        """The field whose error is largest beside its range."""
-        return max(self.errors, key=lambda name: self.errors[name] / self.ranges[name])
-
-    @property
     def relative(self) -> float:
-        """That field's error over its range."""
-        return self.errors[self.worst] / self.ranges[self.worst]
+        """The largest error of a field over its range."""
+        return max(error / self.ranges[name] for name, error in self.errors.items())
 
     def is_doubtful(self, case: Any) -> bool:
         """Say whether it misses what the case allows. By default it must also be large enough."""
@@ -104,12 +99,7 @@ class Accuracy:
             recorder.note({"meets_tolerance": self.relative <= mesh_tolerance(case)})
         if not self.is_doubtful(case):
             return
-        unit = "K" if self.worst == "T" else "mol/m^3"
-        size = (
-            f"The error of {self.worst} is about {self.errors[self.worst]:.2g} {unit}, which is "
-            f"{self.relative:.1g} of its range."
-        )
-        recorder.warn(f"{size} {_cure(case)}")
+        recorder.warn(_warning(case))
 
 
 def allowed_error(case: Any) -> float:
@@ -120,18 +110,21 @@ def allowed_error(case: Any) -> float:
     return mesh_tolerance(case) if mesh.adapts or mesh.tolerance else DOUBTFUL
 
 
-def _cure(case: Any) -> str:
+def _warning(case: Any) -> str:
     mesh = getattr(case, "mesh", None)
+    size = f"The estimated error is above {allowed_error(case):g} of a field's range"
     if mesh is None:
-        return "The result is very sensitive to the time steps: lower time.tolerance."
+        return (
+            f"{size}, since the result is very sensitive to the time steps. Lower time.tolerance."
+        )
     if mesh.adapts:
         return (
-            f"So mesh.tolerance = {mesh_tolerance(case):g} is not met: a front is under-resolved "
-            "on the largest mesh that is chosen unasked. Set mesh.cells or a higher mesh.degree, "
-            "give the tube its real dispersion, or raise the tolerance."
+            f"{size}, so mesh.tolerance is not met: a front is under-resolved on the largest mesh "
+            "that is chosen unasked. Set mesh.cells or a higher mesh.degree, give the tube its "
+            "real dispersion, or raise the tolerance."
         )
     cure = "Refine the mesh file" if mesh.file else "Remove mesh.cells, so that the mesh adapts"
     return (
-        f"The result is under-resolved: a front or a layer is thinner than the cells. {cure}, and "
-        "confirm with `tubular converge`."
+        f"{size}. The result is under-resolved: a front or a layer is thinner than the cells. "
+        f"{cure}, and confirm with `tubular converge`."
     )

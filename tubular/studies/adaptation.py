@@ -25,6 +25,8 @@ FINER = 1.5
 """How many times the cells, in each direction, a second solution has."""
 
 MOST_UNKNOWNS = {1: 40_000, 2: 60_000, 3: 20_000}
+_AFFORDABLE = {1: 40_000, 2: 15_000, 3: 6000}
+"""For a second solution that only tells the error."""
 _MOST_PASSES = 8
 _MOST_FAILURES = 3
 _SAME_STATE = 0.15
@@ -140,7 +142,7 @@ def assess(
         resolution = tube.resolution.clear().note(*map(tube.state, states))
         accuracy = Accuracy.of_details(resolution.details(), resolution.ranges())
         own = _figures(tube, states)
-        other = _second_tube(case, tube, comm)
+        other = _second_tube(case, tube, comm, MOST_UNKNOWNS if refine else _AFFORDABLE)
         others = all_solved_on(other, candidates) if other else [None]
         if other is None or any(each is None for each in others):
             return candidates, accuracy
@@ -164,13 +166,13 @@ def share_of_difference(tube: Tube, other: Tube) -> float:
     return 1 / abs(gain - 1) if gain != 1 else 1.0
 
 
-def _second_tube(case: Case, tube: Tube, comm: MPI.Comm) -> Tube | None:
+def _second_tube(case: Case, tube: Tube, comm: MPI.Comm, most: dict[int, int]) -> Tube | None:
     """Return the tube on a finer mesh; or, if that is too large, on a coarser one if it has one."""
     grading, dimension = tube.mesh.grading, tube.dimension
     if grading is None:
         affordable = tube.size * 2**dimension <= MOST_UNKNOWNS[dimension]
         return Tube(case, Discretisation(case, comm, level=1)) if affordable else None
-    affordable = tube.size * FINER**dimension <= MOST_UNKNOWNS[dimension]
+    affordable = tube.size * FINER**dimension <= most[dimension]
     fixed = fixed_edges(case) if grading.is_adapted else ()
     return tube_on(case, grading.scaled(FINER if affordable else 1 / FINER, fixed), comm)
 

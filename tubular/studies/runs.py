@@ -9,7 +9,7 @@ from tubular.control.own_law import Law
 from tubular.errors import SolverError
 from tubular.model.scales import least_ranges, mesh_tolerance
 from tubular.reactors.reactor import Reactor
-from tubular.results.recorder import Recorder
+from tubular.results.recorder import ACCURACY, Recorder
 from tubular.studies.accuracy import Accuracy, differences
 from tubular.studies.cautions import bound_warnings, control_warnings
 from tubular.studies.operating_points import SteadyStates, describe
@@ -43,11 +43,11 @@ class Runs:
 
     def run(self, progress: Callable[[float], None] | None, *, resumed: bool) -> None:
         """Record the run. One that misses its tolerance is done again, more finely."""
-        with self.recorder.timed("transient"):
+        with self.recorder.timed(ACCURACY):
             self.prepare(resumed=resumed)
         for attempt in range(1, _MOST_ATTEMPTS + 1):
             transient = self._recorded(progress, resumed=resumed)
-            with self.recorder.timed("transient"):
+            with self.recorder.timed(ACCURACY):
                 is_final = resumed or attempt == _MOST_ATTEMPTS or not self.is_repeatable
                 can_improve = not is_final and self.can_improve(transient)
                 accuracy = self._accuracy(transient, is_final=not can_improve)
@@ -135,7 +135,12 @@ class Runs:
         gaps = differences(own.figures, other.figures)
         accuracy = self._by_itself(own)
         accuracy = accuracy.at_least(accuracy.ranges, self.tolerance / 10)
-        return accuracy.at_least(gaps, self.share_of_difference(own, other))
+        share = self.share_of_difference(own, other)
+        if 0.0 not in own.figures:  # It was resumed, so only the other run has seen the start.
+            whole = self._by_itself(other)
+            spans = {name: max(span, whole.ranges[name]) for name, span in accuracy.ranges.items()}
+            accuracy = Accuracy(accuracy.errors, spans).at_least(whole.errors, share)
+        return accuracy.at_least(gaps, share)
 
     def _by_itself(self, transient: Transient) -> Accuracy:
         """Return the error that a run's own details show. Its ranges allow for the time steps."""

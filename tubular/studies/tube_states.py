@@ -192,8 +192,9 @@ class TubeStates(SteadyStates):
         if self._is_cheap(tube):
             search = search_on(tube)
             states = tube.distinct([each.unknowns() for each in search.states])
-            if len(states) == 1 and (tube.is_one_way or search.ended_at is None):
-                return Search(states)
+            sound = [each for each in states if tube.is_resolved(each)]
+            if sound:
+                return Search(sound, search.shortfall if len(sound) == len(states) else _LEFT_OUT)
         return self.search_on(tube)
 
     @staticmethod

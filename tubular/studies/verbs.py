@@ -13,12 +13,14 @@ from tubular.paths import Folder
 from tubular.reactors.tube import Tube
 from tubular.results.linear import LinearModel
 from tubular.results.result import Result
+from tubular.studies.adaptation import assess
 from tubular.studies.linearise import check_dense_size, linear_model
 from tubular.studies.run import run_study
 from tubular.studies.session import session
 from tubular.studies.steady import steady_study
 from tubular.studies.sweep import sweep_path, sweep_study
 from tubular.studies.tube_runs import TubeRuns
+from tubular.studies.tube_search import Candidate
 from tubular.studies.tube_states import TubeStates
 
 
@@ -134,6 +136,8 @@ def linearise(
         tube, unknowns = states.pick_target(case)
         assert isinstance(tube, Tube)
         check_dense_size(tube)
+        _, accuracy = assess(tube.case, [Candidate(tube, unknowns)], recorder.comm, refine=False)
+        accuracy.record(case, recorder)
         weights = probe_sampler(probed, tube.mesh).dense(tube.mesh.graph)
         inputs = {"T_jacket_0": JACKET}
         if JACKET not in tube.model.symbols or case.zone_edges:
