@@ -17,7 +17,7 @@ def xylene() -> None:
     """Draw the gas bed's hot spot over time, and its fields as the open loop ignites."""
     case = tubular.load_case(ROOT / "runs/o-xylene.toml", {"time.output_interval": 10})
     loops = {
-        "open loop": case.changed({"control.law": "none", "time.end": _IGNITED}),
+        "open loop": case.changed({"control.law": "none", "time.end": _IGNITED, "mesh.cells": 72}),
         "closed loop": case,
     }
     with style(), tempfile.TemporaryDirectory() as folder:
