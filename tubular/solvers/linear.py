@@ -21,6 +21,8 @@ _LARGEST_NATIVE_ALONE = {2: 1200, 3: 1200}
 _LARGEST_NATIVE_SHARED = {1: 20_000, 2: 6000, 3: 1200}
 _LARGEST_DIRECT = {2: 500_000, 3: 20_000}
 _LARGEST_DIRECT_WITHOUT_MUMPS = {2: 100_000, 3: 5000}
+_MANY_SOLVES_GAIN = 10
+"""How much larger a direct solver pays when each factorisation serves a hundred solves."""
 _RESTART = 150
 _MOST_ITERATIONS = 450
 _NEARLY_EXACT = 1e-10
@@ -66,7 +68,7 @@ def matrix_type(dimension: int, size: int) -> str:
 
 
 def configure_linear_solver(
-    solver: PETSc.KSP, system: System, matrix: PETSc.Mat, accuracy: float
+    solver: PETSc.KSP, system: System, matrix: PETSc.Mat, accuracy: float, many_solves: bool = False
 ) -> None:
     """Set up a solver that suits the system. An iterative one cuts the residual by `accuracy`.
 
@@ -78,11 +80,14 @@ def configure_linear_solver(
         solver.setOptionsPrefix("coupled_")
         solver.setType("preonly")
         whole = matrix.getPythonContext()
-        inner = linear_solver(system, whole.inner, accuracy / 100)
+        inner = linear_solver(system, whole.inner, accuracy / 100, many_solves)
         solver.getPC().setType("python")
         solver.getPC().setPythonContext(BlockElimination(whole, inner))
         return
-    large = is_iterative(system.dimension, matrix.getSize()[0])
+    size = matrix.getSize()[0]
+    if many_solves and not _users_choice() and _factors_fit(system, matrix):
+        size //= _MANY_SOLVES_GAIN
+    large = is_iterative(system.dimension, size)
     if not (large or _users_choice() or _takes_mumps(system, matrix)):
         _make_direct(solver, system, matrix)
         return
@@ -90,13 +95,15 @@ def configure_linear_solver(
     solver.setType("python")
     solver.getPC().setType("none")
     # Callers count on a small system's solves being exact.
-    solver.setPythonContext(_checked(system, matrix, accuracy if large else _NEARLY_EXACT))
+    solver.setPythonContext(_checked(system, matrix, accuracy if large else _NEARLY_EXACT, large))
 
 
-def linear_solver(system: System, matrix: PETSc.Mat, accuracy: float) -> PETSc.KSP:
+def linear_solver(
+    system: System, matrix: PETSc.Mat, accuracy: float, many_solves: bool = False
+) -> PETSc.KSP:
     """Return a solver of its own for a matrix of the system."""
     solver = _create(matrix)
-    configure_linear_solver(solver, system, matrix, accuracy)
+    configure_linear_solver(solver, system, matrix, accuracy, many_solves)
     apply_options(solver)
     return solver
 
@@ -123,13 +130,12 @@ def solve_symmetric(matrix: PETSc.Mat, right_side: Floats) -> Floats | None:
     return None
 
 
-def _checked(system: System, matrix: PETSc.Mat, accuracy: float) -> Fallback:
+def _checked(system: System, matrix: PETSc.Mat, accuracy: float, large: bool) -> Fallback:
     """Return the user's solver, or else the default with a direct one behind it."""
     choice = _users_choice()
     layout = Layout.of(matrix)
     solver = _create(matrix)
     factorises = any(name.startswith(("pc_factor_mat", "redundant_")) for name in choice)
-    large = is_iterative(system.dimension, matrix.getSize()[0])
     if layout and large and not factorises and "pc_type" not in choice:
         weighted = ByVolume(matrix, layout)
         solver.setOperators(weighted.as_matrix())
@@ -180,13 +186,18 @@ def _make_direct(solver: PETSc.KSP, system: System, matrix: PETSc.Mat) -> None:
         solver.getPC().setType("redundant" if matrix.comm.size > 1 else "lu")
 
 
-def _direct_if_it_fits(system: System, matrix: PETSc.Mat) -> PETSc.KSP | None:
-    """Return a direct solver, unless nested dissection of a square or a cube fills too much."""
+def _factors_fit(system: System, matrix: PETSc.Mat) -> bool:
+    """Say whether the memory holds what nested dissection of a square or a cube fills."""
     width = matrix.getBlockSize()
     nodes = matrix.getSize()[0] / width
     blocks = 25 * nodes ** (4 / 3) if system.dimension == 3 else 30 * nodes * math.log2(nodes)
     copies = 1 if _has_mumps() else system.comm.size
-    if 8 * width**2 * blocks * copies > _FREE_SHARE_OF_MEMORY * total_memory(system.comm):
+    memory = _FREE_SHARE_OF_MEMORY * total_memory(system.comm)
+    return bool(8 * width**2 * blocks * copies <= memory)
+
+
+def _direct_if_it_fits(system: System, matrix: PETSc.Mat) -> PETSc.KSP | None:
+    if not _factors_fit(system, matrix):
         return None
     solver = _create(matrix, "fallback_")
     _make_direct(solver, system, matrix)

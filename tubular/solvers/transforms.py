@@ -72,7 +72,7 @@ class Transform:
             else:
                 self._matrix.setDiagonal(mass * pole, PETSc.InsertMode.ADD)
         if self._linear is None:
-            self._linear = linear_solver(self._system, self._matrix, _ACCURACY)
+            self._linear = linear_solver(self._system, self._matrix, _ACCURACY, many_solves=True)
 
     def invert_and_balance(self, pole: float) -> None:
         """Do as `invert`, in unknowns in which the inverse amplifies little along the tube."""
