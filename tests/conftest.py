@@ -21,3 +21,17 @@ def pytest_collect_file():
     # The helpers start MPI, which the DOLFINx wheel needs first. Only a process that runs tests
     # may do that: those that it launched would inherit its MPI's variables.
     import tests.helpers  # noqa: F401
+
+
+@pytest.fixture
+def no_second_run(monkeypatch):
+    """Spare a run on named cells the further run that only estimates its error."""
+    from tubular.studies.tube_runs import TubeRuns
+
+    estimate = TubeRuns._accuracy
+
+    def by_details_alone(runs, transient, *, is_final):
+        runs.is_repeatable &= runs.case.mesh.adapts
+        return estimate(runs, transient, is_final=is_final)
+
+    monkeypatch.setattr(TubeRuns, "_accuracy", by_details_alone)

@@ -89,6 +89,7 @@ def test_the_terminal_and_the_report_speak_of_conversions_flows_and_pressure(tmp
         assert title in page
 
 
+@pytest.mark.usefixtures("no_second_run")
 def test_a_warmer_feed_ignites_the_xylene_bed_unless_it_is_controlled():
     case = example("o-xylene", {"mesh.cells": 14, "mesh.radial_cells": 1, "time.tolerance": 1e-4})
     held = tubular.run(case).history["T_max"]

@@ -10,6 +10,8 @@ import tubular
 from tests.helpers import dilute, example, stored_fields
 from verification.known_answers import danckwerts_profile
 
+pytestmark = pytest.mark.usefixtures("no_second_run")
+
 GAS_CONSTANT = 8.314462618
 CAPACITIES = np.array([75.24, 60.0])
 GAIN = 0.07

@@ -8,6 +8,8 @@ from tests.helpers import ROOT, RUNS, command, dilute, example
 from tests.meshing.files import RADIUS, tube_file, write
 from tubular.meshing.plan import plan_mesh
 
+pytestmark = pytest.mark.usefixtures("no_second_run")
+
 MILD = {
     "tube.flow": "laminar",
     "tube.dispersion": 5e-3,

@@ -17,6 +17,8 @@ from tests.helpers import example
 from tests.results.runs import contents, stop_at
 from tubular.results.recorder import Recorder
 
+pytestmark = pytest.mark.usefixtures("no_second_run")
+
 SMALL = {"mesh.cells": 6, "time.end": 8, "time.output_interval": 2}
 
 

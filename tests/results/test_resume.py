@@ -24,6 +24,8 @@ from tests.results.runs import assert_same_run, stop_at, stored_fields
 from tests.tank.cases import tank
 from tubular.results import hdf5
 
+pytestmark = pytest.mark.usefixtures("no_second_run")
+
 PI = {"control.law": "pi", "control.gain": 4, "control.integral_time": 30, "mesh.cells": 6}
 SAMPLED = {"control.sample_time": 4, "control.noise": 0.1, "control.rate_limit": 2}
 

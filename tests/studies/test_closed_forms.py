@@ -8,6 +8,8 @@ from scipy.integrate import simpson
 import tubular
 from tests.helpers import dilute, example
 
+pytestmark = pytest.mark.usefixtures("no_second_run")
+
 
 def first_order(peclet, damkoehler=2.0, **mesh):
     reaction = {"equation": "A -> B", "pre_exponential": damkoehler / 50}

@@ -8,6 +8,8 @@ from scipy import signal
 import tubular
 from tests.helpers import RUNS, command, dilute, example, settings
 
+pytestmark = pytest.mark.usefixtures("no_second_run")
+
 BRIEF = {"time": {"end": 60, "output_interval": 10, "tolerance": 1e-6}}
 PI = {"control.law": "pi", "control.gain": 4, "control.integral_time": 30}
 

@@ -8,6 +8,8 @@ from pytest import approx
 import tubular
 from tests.helpers import RUNS, command, example, settings
 
+pytestmark = pytest.mark.usefixtures("no_second_run")
+
 
 def fields_of(folder):
     with meshio.xdmf.TimeSeriesReader(folder / "fields.xdmf") as reader:

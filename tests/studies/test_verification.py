@@ -7,6 +7,8 @@ from tests.meshing.files import tube_file, write
 from verification import known_answers, manufactured, manufactured_in_time
 from verification.reference_values import REFERENCES
 
+pytestmark = pytest.mark.usefixtures("no_second_run")
+
 
 @pytest.mark.parametrize("name", known_answers.CHECKS)
 def test_known_answer(name):
