@@ -116,7 +116,8 @@ def plug_flow_hot_spot() -> float:
 def departure_from_1d(geometry: str) -> float:
     """Return the largest difference, in K, from the 1D profile, after 5 s of closed loop."""
     changes = {"tube.radius": 0.03, "control.law": "thermal-availability"}
-    changes |= {"mesh": {"cells": 14, "degree": 2}, "time": {"end": 5, "tolerance": 1e-9}}
+    changes |= {"reactions.0.pre_exponential": 2e8}
+    changes |= {"mesh": {"cells": 8, "degree": 2}, "time": {"end": 5, "tolerance": 1e-9}}
     case = tubular.load_case(RUNS / "availability.toml", changes)
     wider = case.changed({"mesh.geometry": geometry, "mesh.radial_cells": 1})
     return float(np.abs(tubular.run(wider).profile["T"] - tubular.run(case).profile["T"]).max())

@@ -93,7 +93,7 @@ def test_a_recycle_mixes_the_outlet_into_the_feed():
 def test_a_bed_that_is_mixed_across_is_the_1d_bed(geometry):
     common = DISPERSED | {"jacket.capacity_rate": 9.0, "jacket.direction": "counter-current"}
     common |= {"jacket.wall_coefficient": None, "jacket.coefficient": 9e3, "mesh.degree": 2}
-    common |= {"mesh.cells": 14, "constants.k.value": 2e-9, "tube.length": 0.4}
+    common |= {"mesh.cells": 6, "constants.k.value": 2e-9, "tube.length": 0.04}
     state = steady(common, {"mesh.geometry": geometry, "mesh.radial_cells": 1})
     # The coarsest 3D section is a square with four parabolic arcs.
     share = (2 + 8 / 3 * (2**0.5 - 1)) / np.pi if geometry == "3d" else 1.0

@@ -20,6 +20,8 @@ _PREFIXES = re.compile(
     r"((arclength|axial|checked|coupled|fallback|pressure|redundant|telescope|ksp|npc|esteig|up"
     r"|pc_gamg_esteig|mg_coarse|mg_fine|mg_levels|sub|fieldsplit|fieldsplit_[a-z0-9]+|\d+)_)*"
 )
+_READ_HERE = {"ts_time_step", "ts_dt"}
+"""PETSc has renamed the one to the other. Both work, with any version."""
 _TRANSFORMED = "the eigenvalue solver is given a transform of the Jacobian, and the choice is fixed"
 _REFUSED = {
     r"st_.*": "the spectral transforms are not SLEPc's; -ksp and -pc options reach their solves",
@@ -81,7 +83,7 @@ def _known_names() -> frozenset[str]:
     files = {_library(PETSc.__file__, f"{name}Create") for name in classes}
     files |= {_library(PETSc.__file__, "PetscInitialize"), _library(SLEPc.__file__, "EPSCreate")}
     found = (re.findall(rb"-([A-Za-z][\w%]*)\0", file.read_bytes()) for file in files)
-    return frozenset(name.decode().lower() for names in found for name in names)
+    return frozenset({name.decode().lower() for names in found for name in names} | _READ_HERE)
 
 
 class _SymbolInfo(ctypes.Structure):
