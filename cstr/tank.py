@@ -117,7 +117,7 @@ class Tank(Reactor):
         """Return the row of the history."""
         reading = self.reading(time, unknowns)
         outputs = self.named_outputs(list(self.model.outputs), time, unknowns)
-        value = {name: float(each[0]) for name, each in outputs.items()}
+        value = {name: each.item() for name, each in outputs.items()}
         sources = {name: reading.volume * value[name] for name in _SOURCES}
         row = {"T_outlet": value["T"], "T_max": value["T"]}
         row |= {f"{name}_outlet": value[name] for name in self.species}

@@ -1,5 +1,6 @@
 """What the tube and the tank share: states, samples, readings and checkpoints."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -259,8 +260,8 @@ class Reactor(Problem, ABC):
         table = self.outputs(names, time, unknowns)
         volumes = table[:, names.index("volume")]
         hottest = self.extreme(table[:, names.index("T")])
-        sums = np.append(volumes @ table, volumes.sum())
-        maxima = np.array([table[:, names.index(each)].max(initial=-np.inf) for each in _HIGHEST])
+        sums = np.concatenate([volumes @ table, [volumes.sum()]])
+        maxima = table.T[[names.index(each) for each in _HIGHEST]].max(axis=1, initial=-np.inf)
         if self.comm.size > 1:
             shares = np.empty((self.comm.size, len(sums) + len(maxima)))
             self.comm.Allgather(np.append(sums, maxima), shares)
@@ -320,11 +321,17 @@ class Reactor(Problem, ABC):
 
     def saturated(self, at_zones: Mapping[str, Floats]) -> list[str]:
         """Return the keys of the limits that are met, given the outputs of the jacket's zones."""
-        flags = {name: values for name, values in at_zones.items() if name.startswith("at ")}
-        return [name[3:] for name, values in flags.items() if largest(self.comm, values) > 0]
+        return [name[3:] for name in self._limit_flags if largest(self.comm, at_zones[name]) > 0]
+
+    @functools.cached_property
+    def _limit_flags(self) -> list[str]:
+        return [name for name in self.plant.zones.outputs if name.startswith("at ")]
+
+    @functools.cached_property
+    def _may_destroy_entropy(self) -> bool:
+        return any(map(self.network.may_destroy_entropy, self.network.reactions))
 
     def entropy_warnings(self, produced: Floats, negligible: float) -> list[str]:
         """Return a warning if the reactions destroy more than a negligible amount of entropy."""
-        possible = any(map(self.network.may_destroy_entropy, self.network.reactions))
-        destroyed = possible and largest(self.comm, -produced) > negligible
+        destroyed = self._may_destroy_entropy and largest(self.comm, -produced) > negligible
         return [NEGATIVE_ENTROPY_PRODUCTION] if destroyed else []

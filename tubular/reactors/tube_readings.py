@@ -46,6 +46,11 @@ class TubeReader:
         ]
         self._along += self._flows
         self._sources = [f"entropy_{each}" for each in _SOURCES if f"entropy_{each}" in outputs]
+        self._integrated = [*self._sources, *_AVAILABILITIES]
+        limits = [name for name in outputs if name.startswith("at ")]
+        self._names = tuple(
+            dict.fromkeys([*self._along, *self._integrated, *self._stored, "volume", *limits])
+        )
         self._table = Halo(mesh.graph, len(self._along))
 
     @functools.cached_property
@@ -70,19 +75,16 @@ class TubeReader:
         case: Case = tube.case
         reading = tube.reading(time, unknowns)
         zoned = tube.plant.zones is not tube.model
-        limits = [name for name in tube.model.outputs if name.startswith("at ")]
-        integrated = [*self._sources, *_AVAILABILITIES]
-        names = dict.fromkeys([*self._along, *self._stored, *integrated, "volume", *limits])
-        fields = at_zones = tube.named_outputs(list(names), time, unknowns)
+        fields = at_zones = tube.named_outputs(self._names, time, unknowns)
         if zoned:
             at_zones = tube.named_outputs(list(tube.plant.zones.outputs), time, unknowns, ZONES)
-        table = self._table.load(np.column_stack([fields[name] for name in self._along]))
+        table = self._table.load(np.array([fields[name] for name in self._along]).T)
         columns = dict(zip(self._along, table.T, strict=True))
         profiles = dict(zip(self._along, self._sections(table).T, strict=True))
         if case.jacket and case.jacket.wall_coefficient and tube.dimension > 1:
             self._show_the_wall(columns["T_jacket"], profiles["T_jacket"])
-        sums = combine(tube.comm, [fields["volume"] @ fields[name] for name in integrated])
-        totals = dict(zip(integrated, sums, strict=True))
+        sums = np.array([fields[name] for name in self._integrated]) @ fields["volume"]
+        totals = dict(zip(self._integrated, combine(tube.comm, sums), strict=True))
         peak, position = self._peaks.peak(columns["T"])
         hottest = Extreme(peak, position * case.tube.length)
 

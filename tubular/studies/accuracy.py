@@ -34,7 +34,7 @@ def figures(case: Any, snapshot: Snapshot) -> Figures:
         listed = [snapshot.row[f"{name}_{place}"] for place in places]
         if name == "T":
             listed.append(snapshot.row["T_max"])
-        values[name] = np.append(snapshot.profiles.get(name, []), listed)
+        values[name] = np.concatenate([snapshot.profiles.get(name, ()), listed])
     return values
 
 
