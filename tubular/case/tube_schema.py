@@ -153,6 +153,11 @@ class MeshTable(Table):
         return given
 
     @property
+    def is_axial(self) -> bool:
+        """Whether its `geometry` asks for neither 2D nor 3D. That of a mesh file is not seen."""
+        return self.geometry in (None, "axial")
+
+    @property
     def adapts(self) -> bool:
         """Whether the product chooses the cells."""
         return self.cells is None and self.file is None

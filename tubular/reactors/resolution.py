@@ -91,6 +91,10 @@ class Resolution:
         along = combine(self._mesh.comm, self._largest[:, 0].max(axis=0, initial=0), MPI.MAX)
         return float((along / list(self.ranges().values())).max())
 
+    def is_in_reach(self) -> bool:
+        """Say whether other cells could lessen the largest detail by much."""
+        return self.worst_to_mend() > self.worst() / 2
+
     def sizes(self, tolerance: float, fewest: float) -> Sizes:
         """Return the axial sizes that meet a tolerance. A cell becomes at least `fewest` parts."""
         return self._wanted(tolerance, fewest)[0]

@@ -84,7 +84,7 @@ def _are_alike(first: Grading | None, second: Grading | None) -> bool:
 
 def tube_on(case: Case, grading: Grading, comm: MPI.Comm) -> Tube:
     """Return the open-loop tube on these cells. In 1D it is this rank's own, and can move."""
-    if case.mesh.geometry in (None, "axial") and case.mesh.stabilisation != "upwind":
+    if case.mesh.is_axial and case.mesh.stabilisation != "upwind":
         return Tube(case, Line(case, grading))
     return Tube(case, Discretisation(case, comm, grading=grading))
 
@@ -149,7 +149,7 @@ def assess(
         is_finer = other.size > tube.size
         gaps = differences(own, _figures(other, others))
         accuracy = accuracy.at_least(gaps, share_of_difference(tube, other))
-        is_in_reach = resolution.worst_to_mend() > resolution.worst() / 2
+        is_in_reach = resolution.is_in_reach()
         if not (refine and is_finer and is_in_reach and accuracy.relative > mesh_tolerance(case)):
             return candidates, accuracy
         candidates = [Candidate(other, each) for each in others]

@@ -43,7 +43,7 @@ def goes_by_parcels(case: Case) -> bool:
     mesh = case.mesh
     is_free = mesh.adapts and not mesh.degree and mesh.stabilisation == "auto"
     has_options = any(name.startswith("ts_") for name in PETSc.Options().getAll())
-    if not is_free or mesh.geometry not in (None, "axial") or has_options or case.control:
+    if not is_free or not mesh.is_axial or has_options or case.control:
         return False
     variants = [case, steady_variant(case, case.initial.steady or {})]
     if case.is_gas or not all(flows_one_way(each) and can_march(each) for each in variants):

@@ -115,8 +115,7 @@ class TubeRuns(Runs):
         """Say whether the mesh adapts, and has room for more cells."""
         reactor = transient.reactor
         most_nodes = self._most_nodes(reactor.dimension)
-        resolution = transient.resolution
-        is_in_reach = resolution.worst_to_mend() > resolution.worst() / 2
+        is_in_reach = transient.resolution.is_in_reach()
         return (
             self.case.mesh.adapts and is_in_reach and reactor.space.graph.total * 1.3 <= most_nodes
         )
@@ -198,7 +197,7 @@ class TubeRuns(Runs):
         case = self.case
         grading = self.states.grading_for(case, known, tolerance)
         peclet = _peclet_of_jumps(case)
-        if peclet is None or case.mesh.geometry not in (None, "axial"):
+        if peclet is None or not case.mesh.is_axial:
             return grading
         # The front is an error function, whose width grows with the root of the way it has come.
         degree = case.mesh.degree_on(simplices=False)
@@ -255,21 +254,26 @@ def _peclet_of_jumps(case: Case) -> float | None:
         return is_series or not math.isclose(values_of(signal)[0], earlier)
 
     mass, heat = peclet_numbers(case)
-    is_seen = case.time is None or output_interval(case.time) <= memory(case)
     if case.is_gas:  # Its temperature changes all its concentrations, but makes no front of them.
         total = sum(values_of(each)[0] for each in fed)
         before = before._replace(
             concentrations=[each * total / sum(before.concentrations) for each in before[0]]
         )
-    numbers = [mass] if is_seen and any(map(jumps, fed, before.concentrations)) else []
+    numbers = (
+        [mass] if _shows_the_fluid(case) and any(map(jumps, fed, before.concentrations)) else []
+    )
     is_warmed = jumps(warmth, before.temperature) and not case.mixture.isothermal
     return max([*numbers, heat] if is_warmed else numbers, default=None)
 
 
+def _shows_the_fluid(case: Case) -> bool:
+    """Say whether an output can come while a front of the fluid is still in the tube."""
+    return case.time is None or output_interval(case.time) <= memory(case)
+
+
 def _passage(case: Case) -> float:
     """Return the time, in s, in which the fastest front that is seen passes through the tube."""
-    is_seen = case.time is None or output_interval(case.time) <= memory(case)
-    return case.residence_time * (1.0 if is_seen else thermal_inertia(case))
+    return case.residence_time * (1.0 if _shows_the_fluid(case) else thermal_inertia(case))
 
 
 def _tube(transient: Transient) -> Tube:

@@ -74,10 +74,10 @@ def search_adaptively(case: Case) -> Search:
     """Return the candidates of the case's tube, or in 2D and 3D of its mean over the sections."""
     mesh = {"stabilisation": "none" if case.mesh.stabilisation == "none" else "auto"}
     line = case.changed({"mesh": mesh, "probes": None, "tube.flow": "plug"})
-    is_own = case.mesh.geometry in (None, "axial") and case.mesh.adapts and not case.mesh.degree
+    is_own = case.mesh.is_axial and case.mesh.adapts and not case.mesh.degree
     if is_own and case.mesh.stabilisation != "upwind":
         line = case
-    if case.mesh.geometry in (None, "axial") and (march := march_of(line)):
+    if case.mesh.is_axial and (march := march_of(line)):
         tube = march.resolved(_SEARCH_TOLERANCE, _MOST_MARCHED_NODES)
         return Search([Candidate(tube, march.on(tube))])
     for cells in _SEARCH_CELLS:

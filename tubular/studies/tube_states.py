@@ -85,7 +85,7 @@ class TubeStates(SteadyStates):
                 candidates = [Candidate(tube, each) for each in states]
                 _, accuracy = assess(case, candidates, comm, refine=False)
             return Found(tube, states, shortfall, accuracy)
-        is_line = case.mesh.geometry in (None, "axial")
+        is_line = case.mesh.is_axial
         is_marched = is_line and len(case.species) > _MOST_POLISHED_SPECIES and flows_one_way(case)
         if is_marched and (march := march_of(case)):
             return self._marched(case, march)
@@ -143,7 +143,7 @@ class TubeStates(SteadyStates):
     def family(self, case: Case, path: Path, growth: float) -> Family:
         """Return the tube whose key is swept. In 1D its cells move, unless the case names them."""
         tolerance = mesh_tolerance(case)
-        is_line = case.mesh.geometry in (None, "axial") and case.mesh.stabilisation != "upwind"
+        is_line = case.mesh.is_axial and case.mesh.stabilisation != "upwind"
         if case.mesh.adapts and is_line:
             moving = moving_tube(case, math.ceil(_SWEEP_CELLS * growth), tolerance, [path.key])
             return Family(moving, moving.tube, lambda: search_moving(moving), can_grow=True)
