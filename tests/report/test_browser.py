@@ -109,8 +109,11 @@ def test_a_zoom_lasts_while_the_slider_moves_the_profiles(page, closed):
     page.get_by_role("slider").fill("3")
     assert figure.locator(".moment").inner_text() == "t = 6 s"
     assert listed(figure, 0.5)["T"] == approx(closed.fields.profile("T")[3, 30], abs=1e-3)
-    page.mouse.dblclick(*pixel(figure, 0.5), delay=20)
-    page.wait_for_timeout(100)
+    for _ in range(4):  # A busy machine can put two clicks too far apart.
+        page.mouse.dblclick(*pixel(figure, 0.5), delay=20)
+        page.wait_for_timeout(600)
+        if x_range(figure) == [0, 1]:
+            break
     assert x_range(figure) == [0, 1]
     shown = listed(chart(page, "composition_profile"), 0.1)
     assert shown["A"] == approx(closed.fields.profile("c_A")[3, 10], rel=1e-5)

@@ -117,7 +117,7 @@ def test_after_a_full_disk_the_fields_open_and_the_run_resumes(tmp_path, monkeyp
     assert_same_run(resumed, tubular.run(case, tmp_path / "b", report=False))
 
 
-LONG = {"control.law": "none", "mesh.cells": 64, "time.end": 2400, "time.tolerance": 1e-9}
+LONG = {"control.law": "none", "mesh.cells": 64, "time.end": 3600, "time.tolerance": 1e-9}
 
 
 def start(folder, *more, ranks=1, environment=ENVIRONMENT):
@@ -149,10 +149,12 @@ def test_real_kills_at_seeded_moments_lose_nothing(tmp_path):
             rows_in(folder) + chance.randrange(100, 500),
         )
         wait_for(lambda: rows_in(folder) > moment, process)  # noqa: B023
+        process.send_signal(signal.SIGSTOP)  # Or it might end while the viewer is looking.
         with meshio.xdmf.TimeSeriesReader(folder / "fields.xdmf") as viewer:
             viewer.read_points_cells()
             assert viewer.read_data(0)[1]["T"].min() >= 350
             process.send_signal(ending)
+            process.send_signal(signal.SIGCONT)
             assert process.wait() == (130 if ending == signal.SIGTERM else -9)
         assert ending != signal.SIGTERM or (folder / "checkpoint.h5").exists()
         assert stored_fields(folder)[1].min() >= 350

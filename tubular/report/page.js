@@ -237,6 +237,7 @@
         responsive: true,
         displaylogo: false,
         doubleClick: false,
+        doubleClickDelay: 500,
         showTips: false,
         modeBarButtons: [["zoom2d", "pan2d", home, camera]],
       };

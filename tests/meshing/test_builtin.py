@@ -1,0 +1,23 @@
+"""The slabs that the ranks build make up the whole tube."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from tests.helpers import example
+from tubular.meshing.builtin import builtin_slab
+from tubular.meshing.grading import Grading
+
+
+@pytest.mark.parametrize("geometry", ["axial", "axisymmetric", "3d"])
+@pytest.mark.parametrize("cuts", [(0, 2, 5), (0, 0, 1, 5), (0, 4, 5, 5)])
+def test_slabs_join_into_the_whole_mesh_even_if_some_are_empty(geometry, cuts):
+    mesh = {"geometry": geometry, "cells": 5, "radial_cells": 2, "degree": 2}
+    case = example("step", {"tube.radius": 0.03, "mesh": mesh})
+    grading = Grading.of(case)
+    whole = builtin_slab(case, grading, range(5))
+    slabs = [builtin_slab(case, grading, range(*ends)) for ends in pairwise(cuts)]
+    assert np.array_equal(np.vstack([slab.points for slab in slabs]), whole.points)
+    assert np.array_equal(np.vstack([slab.nodes for slab in slabs]), whole.nodes)
+    assert np.array_equal(np.unique(whole.nodes), np.arange(len(whole.points)))
