@@ -51,7 +51,7 @@ def control() -> Iterator[Row]:
 
 
 def sensitivities() -> Iterator[Row]:
-    """Compare a steady state and twenty derivatives of it with the state and one."""
+    """Compare a steady state and twenty derivatives of it with the state and one, or none."""
     case = tubular.load_case(ROOT / "runs/step.toml", {"jacket.zones": 10})
     keys = ["jacket.temperature", "jacket.coefficient", "feed.temperature", "species.B.enthalpy"]
     keys += [f"tube.{name}" for name in ("length", "velocity", "dispersion", "conductivity")]
@@ -64,5 +64,9 @@ def sensitivities() -> Iterator[Row]:
     times = median_times(
         lambda: tubular.sensitivities(fresh(), keys, ["T_max", "conversion_A"]),
         lambda: tubular.sensitivities(fresh(), ["feed.temperature"], ["T_max", "conversion_A"]),
+        lambda: tubular.steady(fresh()),
     )
-    yield times_as_much("A steady state with its sensitivities by 20 keys", "by 1 key", times)
+    twenty, one, none = times
+    work = "A steady state with its sensitivities by 20 parameters"
+    yield times_as_much(work, "by 1", (twenty, one))
+    yield times_as_much(work, "`steady`", (twenty, none))

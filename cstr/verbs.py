@@ -15,6 +15,7 @@ from tubular.control.own_law import Law
 from tubular.paths import Folder
 from tubular.results.linear import LinearModel
 from tubular.results.result import Result
+from tubular.solvers.native import anticipate_native
 from tubular.studies.linearise import input_keys, linear_model
 from tubular.studies.run import run_study
 from tubular.studies.session import session
@@ -39,6 +40,7 @@ def run(
         case = case.changed({"control.law": "none"})
     draw = report and draw_report
     with session("run", case, output, draw, petsc_options, None, resume=resume) as recorder:
+        anticipate_native(recorder.comm)
         case = run_study(TankStates(recorder), case, law, progress, resume=resume)
     return recorder.result(case)
 

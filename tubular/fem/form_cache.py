@@ -16,6 +16,7 @@ import dolfinx.fem
 import dolfinx.jit
 import ffcx.naming
 import numpy as np
+import ufl
 from mpi4py import MPI
 
 from tubular.arrays import Floats
@@ -56,7 +57,13 @@ def _prepare(subject: Any, comm: MPI.Comm) -> dict[str, Any]:
     """Give every rank the compiled module, and return the options with which DOLFINx finds it."""
     check_interrupt(comm)
     entry, module = on_root(comm, lambda: _provide(subject))
-    return {"cache_dir": together(comm, lambda: _unpack(entry, module))}
+    return _options(subject, together(comm, lambda: _unpack(entry, module)))
+
+
+def _options(subject: Any, folder: Path) -> dict[str, Any]:
+    # Assembling on intervals takes less time than optimising its code would.
+    is_line = isinstance(subject, ufl.Form) and subject.ufl_domain().ufl_cell() == ufl.interval
+    return {"cache_dir": folder, "cffi_extra_compile_args": ["-O0" if is_line else "-O2", "-g0"]}
 
 
 def _provide(subject: Any) -> tuple[Path, _Module]:
@@ -94,9 +101,10 @@ def _build(subject: Any, entry: Path) -> _Module:
 def _load(subject: Any, folder: Path) -> Path:
     """Have FFCx load the module from the folder, or compile it there, and return its file."""
     handlers = logging.root.handlers.copy()
+    options = _options(subject, folder) | {"timeout": 1}
     try:
         _, module, _ = dolfinx.jit.ffcx_jit(
-            MPI.COMM_SELF, subject, {"scalar_type": np.float64}, {"cache_dir": folder, "timeout": 1}
+            MPI.COMM_SELF, subject, {"scalar_type": np.float64}, options
         )
     finally:
         logging.root.handlers = handlers  # FFCx gives them back only if it succeeds.

@@ -25,7 +25,6 @@ from tubular.reactors.watched import Watched
 from tubular.results.fields import Grid
 from tubular.results.readings import Glance, Snapshot, member
 from tubular.results.summary import Summary
-from tubular.solvers.native import anticipate_native
 from tubular.solvers.newton import has_small_residual
 from tubular.solvers.stability import rightmost_eigenvalues
 from tubular.solvers.system import STEADY
@@ -111,8 +110,7 @@ class Reactor(Watched, ABC):
         """Return all that is stored at some output times, given a row of unknowns for each."""
 
     def expect_a_run(self) -> None:
-        """Start compiling all that a recorded run needs."""
-        anticipate_native(self.comm)
+        """Start compiling the kernels that a recorded run needs."""
         self.anticipate(self._watched + self._drawn, self._reported)
 
     def snapshot(self, time: float, unknowns: PETSc.Vec) -> Snapshot:

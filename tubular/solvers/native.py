@@ -24,7 +24,7 @@ enum {{ FINAL_ASSEMBLY = {PETSc.Mat.AssemblyType.FINAL}, INSERT = {PETSc.InsertM
 typedef int{8 * np.dtype(PETSc.IntType).itemsize}_t PetscInt;
 typedef void *Vec, *Mat;
 """
-_FILES = [Path(__file__).with_name(name) for name in ("modified_newton.c", "stepping.c")]
+_OF_EVERY_RUN = "kernels/assembly.c", "solvers/modified_newton.c", "solvers/stepping.c"
 _libraries: dict[tuple[Path, int], ctypes.CDLL] = {}
 
 
@@ -58,8 +58,8 @@ def load_native(file: Path, comm: MPI.Comm) -> ctypes.CDLL:
 
 
 def anticipate_native(comm: MPI.Comm) -> None:
-    """Have the solvers' C files compiled while other work goes on."""
-    for file in _FILES:
+    """Have the C files that every run needs compiled while other work goes on."""
+    for file in (Path(__file__).parents[1] / name for name in _OF_EVERY_RUN):
         if (file, comm.size) not in _libraries:
             anticipate(_source(file), functools.partial(_source, file), comm)
 

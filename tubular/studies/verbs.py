@@ -11,6 +11,7 @@ from tubular.paths import Folder
 from tubular.reactors.tube import Tube
 from tubular.results.linear import LinearModel
 from tubular.results.result import Result
+from tubular.solvers.native import anticipate_native
 from tubular.studies.adaptation import assess
 from tubular.studies.linearise import check_dense_size, input_keys, linear_model
 from tubular.studies.run import run_study
@@ -56,6 +57,7 @@ def run(
         case = case.changed({"control.law": "none"})
     draw = report and draw_report
     with session("run", case, output, draw, petsc_options, comm, resume=resume) as recorder:
+        anticipate_native(recorder.comm)
         states = TubeStates(case, recorder)
         case = run_study(states, case, law, progress, resume=resume, runs=TubeRuns)
     return recorder.result(case)
