@@ -1,3 +1,4 @@
+import json
 import tomllib
 
 import pytest
@@ -72,3 +73,12 @@ def test_the_progress_bar_waits_and_then_fills_once(monkeypatch, capsys):
             for share in (0.1, 0.1, 0.55, 1.0):
                 advance(share)
         assert capsys.readouterr().err.count("#") == marks
+
+
+@pytest.mark.parametrize("name", ["-ts_time_step", "-ts_dt"])
+def test_petsc_has_no_complaint_about_either_name_of_the_step(name, tmp_path):
+    case = RUNS / "tank-network.toml"
+    options = ["--no-report", "--set", "time.end=2", "--", "-ts_type", "beuler", name, "0.5"]
+    done = command("run", case, "-o", tmp_path, *options, program="cstr")
+    assert "WARNING" not in done.stdout + done.stderr
+    assert json.loads((tmp_path / "summary.json").read_text())["steps"] == 4

@@ -25,7 +25,7 @@ def petsc_options(options: Mapping[str, object] | None, *, weak: bool = False) -
         for name in added:
             database.delValue(name)
             if name in earlier:
-                database.setValue(name, earlier[name])
+                _put_back(name, earlier[name])
 
 
 @contextmanager
@@ -39,7 +39,13 @@ def without_options(names: Iterable[str]) -> Iterator[None]:
         yield
     finally:
         for name, value in earlier.items():
-            database.setValue(name, value)
+            _put_back(name, value)
+
+
+def _put_back(name: str, value: str) -> None:
+    database = PETSc.Options()
+    database.setValue(name, value)
+    database.getString(name)  # Or PETSc would list it as unused at its exit.
 
 
 def apply_options(solver: PETSc.Object) -> None:

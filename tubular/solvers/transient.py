@@ -112,9 +112,8 @@ class Integrator:
         stepper.setErrorIfStepFails(False)
         stepper.setStepLimits(SHORTEST_STEP / 10, stepper.getStepLimits()[1])
         configure_linear_solver(stepper.getSNES().getKSP(), system, matrix, ROUGH)
-        # PETSc renames -ts_dt in its database, where the new name would outlast the run.
-        named = dict.fromkeys(_STEP_OPTIONS, self._given_step) if self._given_step else {}
-        with petsc_options(named), petsc_options(FULL_STEPS | method.options, weak=True):
+        # The step is set here. PETSc has renamed its option, and would warn of the older name.
+        with without_options(_STEP_OPTIONS), petsc_options(FULL_STEPS | method.options, weak=True):
             apply_options(stepper)
         stepper.setTolerances(rtol=self._tolerances.relative, atol=self._tolerances.absolute)
         # PETSc's own matching of the last step leaves slivers, and forgets the step that it wanted.
