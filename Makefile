@@ -26,7 +26,7 @@ test: setup
 lint: setup
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
-	"$(BIN)/mypy"
+	PYTHONPATH="$(abspath $(VENV))/for-mypy" "$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 
 check-install: setup

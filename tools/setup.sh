@@ -33,5 +33,9 @@ MESSAGE
   exit 2
 fi
 "$venv/bin/python" -m pip install -q -c "$venv/constraints.txt" -e ".${extras:+[$extras]}"
+if [[ $tools == *lint* ]] && ! grep -q '^numpy==' "$venv/constraints.txt"; then
+  # NumPy's annotations change with each version, so mypy reads those of the tested one.
+  "$venv/bin/python" -m pip install -q --upgrade --target "$venv/for-mypy" -c constraints.txt numpy
+fi
 # An editable install has no bytecode, which costs each start 0.4 s where Python may not write it.
 "$venv/bin/python" -m compileall -q tubular cstr
