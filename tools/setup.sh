@@ -35,7 +35,8 @@ fi
 "$venv/bin/python" -m pip install -q -c "$venv/constraints.txt" -e ".${extras:+[$extras]}"
 if [[ $tools == *lint* ]] && ! grep -q '^numpy==' "$venv/constraints.txt"; then
   # NumPy's annotations change with each version, so mypy reads those of the tested one.
-  "$venv/bin/python" -m pip install -q --upgrade --target "$venv/for-mypy" -c constraints.txt numpy
+  "$venv/bin/python" -m pip install -q --upgrade --target "$venv/for-mypy" -c constraints.txt numpy ||
+    echo "mypy will read the system's NumPy, and may find errors that are not there." >&2
 fi
 # An editable install has no bytecode, which costs each start 0.4 s where Python may not write it.
 "$venv/bin/python" -m compileall -q tubular cstr
