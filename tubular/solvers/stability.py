@@ -159,7 +159,9 @@ class _Search:
 def dense(matrix: PETSc.Mat) -> Floats:
     """Return the whole of a small matrix, on every rank."""
     if matrix.getType() in ("seqaij", "seqbaij"):
-        return np.array(matrix.convert("dense", PETSc.Mat()).getDenseArray())
+        # An older petsc4py frees a matrix whose array is still in use, unless it has a name.
+        converted = matrix.convert("dense", PETSc.Mat())
+        return np.array(converted.getDenseArray())
     unit, column = matrix.createVecs()
     first, last = unit.getOwnershipRange()
     columns = []
