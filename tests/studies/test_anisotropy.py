@@ -70,11 +70,14 @@ def test_entropy_production_has_each_directions_own_coefficients(round_tube):
     assert (state["entropy_conduction"], state["entropy_dispersion"]) == approx(expected, rel=1e-3)
 
 
+@pytest.mark.usefixtures("no_second_run")
 def test_entropy_production_in_3d_has_them_too(round_tube):
     case, _, expected = round_tube
     mesh = {"geometry": "3d", "cells": 5, "radial_cells": 2, "degree": 2}
-    [state] = tubular.steady(case.changed({"mesh": mesh})).steady_states
-    assert (state["entropy_conduction"], state["entropy_dispersion"]) == approx(expected, rel=0.02)
+    settled = {"end": 5000, "output_interval": 5000, "tolerance": 1e-4}
+    history = tubular.run(case.changed({"mesh": mesh, "time": settled})).history
+    found = history["entropy_conduction"][-1], history["entropy_dispersion"][-1]
+    assert found == approx(expected, rel=0.02)
 
 
 def write_half_ring(path, cells=48, width=0.008):
