@@ -180,7 +180,8 @@ def _checked(system: System, matrix: PETSc.Mat, accuracy: float, iterations: int
     exact = _is_exact(choice.get("pc_type") or solver.getPC().getType(), choice)
     solver.setType("preonly" if exact else "gmres")
     most = iterations or _MOST_ITERATIONS
-    solver.setGMRESRestart(min(_RESTART, most))
+    # With no restart, GMRES solves a small system whatever the preconditioner.
+    solver.setGMRESRestart(most if matrix.getSize()[0] <= most else min(_RESTART, most))
     solver.setTolerances(rtol=accuracy, max_it=None if "pc_type" in choice else most)
     apply_options(solver)
     if solver.getType() in ("preonly", "none") and not exact:
