@@ -14,6 +14,7 @@ from tests.helpers import RUNS, command, dilute, example, settings
 from tubular.fem.discretisation import Discretisation
 from tubular.fem.line import Line
 from tubular.meshing.grading import Grading, Sizes, even
+from tubular.studies import runs
 
 FIRST_ORDER = {"reactions": [{"equation": "A -> B", "pre_exponential": 0.9}], "mesh": None}
 
@@ -164,3 +165,23 @@ def test_a_tank_states_the_error_of_its_time_steps():
     result, exact = cstr.run(case), cstr.run(case.changed({"time.tolerance": 1e-11}))
     error = np.abs(result.history["T_outlet"] - exact.history["T_outlet"]).max()
     assert error / 3 < result.summary["accuracy"]["temperature"] < 30 * error
+
+
+def test_an_estimators_second_run_shows_the_same_error_with_the_first_runs_gains(monkeypatch):
+    gaps, compare = [], runs.differences
+
+    def noted(own, other):
+        gaps.append(compare(own, other))
+        return gaps[-1]
+
+    monkeypatch.setattr(runs, "differences", noted)
+    case = example("thermocouples", {"mesh.cells": 6, "mesh.degree": 2, "time.end": 150})
+    tubular.run(case)
+    by_gains = gaps[0]
+    gaps.clear()
+    monkeypatch.setattr("tubular.reactors.estimator._MOST_KEPT", 0)
+    tubular.run(case)
+    assert by_gains["T"] > 0.1
+    assert by_gains != gaps[0]
+    # The gains leave out how the four filters' weights would answer. A stated error is a rough one.
+    assert by_gains == approx(gaps[0], rel=0.25)

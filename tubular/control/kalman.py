@@ -14,6 +14,9 @@ from tubular.arrays import Floats
 
 _GAMMA = 1 - math.sqrt(0.5)
 _SQUARINGS = 3
+_SAME_SHARE = 0.02
+_NEGLIGIBLE_RATE = 1e-3
+"""Over the time scale."""
 
 
 class Correction(NamedTuple):
@@ -21,10 +24,12 @@ class Correction(NamedTuple):
 
     Attributes:
         change: What to add to the state.
+        gain: Its derivatives by the readings.
         surprise: Their mean square distance from what was foreseen, over its expected value.
     """
 
     change: Floats
+    gain: Floats
     surprise: float
 
 
@@ -40,6 +45,29 @@ def transition(jacobian: Floats, interval: float) -> Floats:
     for _ in range(_SQUARINGS):
         result = result @ result
     return result
+
+
+class Passage(NamedTuple):
+    """What an interval, in s, does to an error, under one Jacobian.
+
+    Attributes:
+        whole: The `transition` over it.
+        added: The covariance that each filter's drift adds in it.
+    """
+
+    jacobian: Floats
+    interval: float
+    whole: Floats
+    added: Floats
+
+    def serves(self, jacobian: Floats, interval: float, time_scale: float) -> bool:
+        """Say whether another's would differ by far less than a model does from its plant."""
+        sizes = np.abs(jacobian)
+        # A parameter's whole effect may be that small, and yet be all that tells it.
+        negligible = np.minimum(_NEGLIGIBLE_RATE / time_scale, _SAME_SHARE * sizes.max(axis=0))
+        allowed = _SAME_SHARE * sizes + negligible
+        is_alike = (np.abs(jacobian - self.jacobian) <= allowed).all()
+        return bool(is_alike) and math.isclose(interval, self.interval)
 
 
 class KalmanFilter:
@@ -67,19 +95,18 @@ class KalmanFilter:
         spread = (self.weights * self.offsets.T) @ self.offsets
         return np.tensordot(self.weights, self.covariances, 1) + spread
 
-    def predict(self, half: Floats, drift: Floats, switching: float = 0.0) -> None:
-        """Go on by one interval.
+    def passage(self, jacobian: Floats, interval: float, drift: Floats) -> Passage:
+        """Return it. `drift` has a column for each source: its standard effect, felt halfway."""
+        half = transition(jacobian, interval / 2)
+        kicks = half @ drift * self._levels[:, None]
+        return Passage(jacobian, interval, half @ half, kicks @ kicks.swapaxes(1, 2))
 
-        Args:
-            half: The `transition` over half of it.
-            drift: A column for each source, which is its standard effect in it. They act halfway.
-            switching: The chance that the plant's drift goes to the next level, up or down.
-        """
+    def predict(self, passage: Passage, switching: float = 0.0) -> None:
+        """Go on by one interval, in which the drift has a chance of `switching` its level."""
         self._mix(switching)
-        whole, kicks = half @ half, half @ drift * self._levels[:, None]
-        self.offsets = self.offsets @ whole.T
-        self.covariances = whole @ self.covariances @ whole.T
-        self.covariances += kicks @ kicks.swapaxes(1, 2)
+        self.offsets = self.offsets @ passage.whole.T
+        self.covariances = passage.whole @ self.covariances @ passage.whole.T
+        self.covariances += passage.added
 
     def correct(self, sensitivity: Floats, misses: Floats, noise: Floats) -> Correction:
         """Take in some readings, given their derivatives by the state, and their standard errors.
@@ -93,7 +120,7 @@ class KalmanFilter:
         gains = inverses @ seen
         self.offsets += np.einsum("lr,lrs->ls", misses, gains)
         self.covariances -= seen.swapaxes(1, 2) @ gains
-        self.covariances = (self.covariances + self.covariances.swapaxes(1, 2)) / 2
+        self.covariances = (self.covariances + self.covariances.swapaxes(1, 2)) * 0.5
 
         squares = np.einsum("lr,lrq,lq->l", misses, inverses, misses)
         logarithms = np.log(self.weights) - (squares + np.linalg.slogdet(expected)[1]) / 2
@@ -101,7 +128,8 @@ class KalmanFilter:
         self.weights = likelihoods / likelihoods.sum()
         change = self.weights @ self.offsets
         self.offsets -= change
-        return Correction(change, float(self.weights @ squares) / len(noise))
+        gain = np.einsum("l,lrs->sr", self.weights, gains)
+        return Correction(change, gain, float(self.weights @ squares) / len(noise))
 
     def _mix(self, switching: float) -> None:
         """Start each filter from the others too, as far as the plant may have switched to it."""

@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 from tubular.arrays import Floats
 from tubular.case.case import number_of
-from tubular.control.kalman import KalmanFilter, transition
+from tubular.control.kalman import KalmanFilter, Passage
 from tubular.control.loop import HELD
 from tubular.model.characteristics import thermal_inertia
 from tubular.model.scales import tolerance
@@ -31,6 +31,8 @@ _SWITCHES = 0.002
 _TOLERANCE = 2e-6
 _FURTHEST = 25.0
 """In spreads."""
+_MOST_KEPT = 10_000_000
+"""Of the numbers in all of a run's gains."""
 
 
 class Expectation(NamedTuple):
@@ -43,6 +45,14 @@ class Expectation(NamedTuple):
     weights: Mapping[str, Floats]
     noise: float
     offset: float = 0.0
+
+
+class Lesson(NamedTuple):
+    """How far the readings were from the model's at a sample, and how the entries answered."""
+
+    misses: Floats
+    change: Floats
+    gain: Floats
 
 
 class Estimator:
@@ -59,6 +69,9 @@ class Estimator:
         time: That of the last readings, in s.
         unknowns: The model's, at that time.
         surprise: The last readings' mean square miss, over its expected value.
+        lessons: Those of its samples by their times, unless they are too many.
+        earlier: Those of a whole run of the same case on another mesh. If it is given them, it
+            corrects as that run did, to first order, and spares the covariances.
     """
 
     def __init__(self, model: Reactor, start: Content, sensors: Sequence[Expectation]) -> None:
@@ -67,6 +80,8 @@ class Estimator:
         self.time = -np.inf
         self.unknowns = model.vector(*start)
         self.surprise = 0.0
+        self.lessons: dict[float, Lesson] | None = {}
+        self.earlier: Mapping[float, Lesson] = {}
         self._sensors = sensors
         self._noise = np.array([each.noise for each in sensors])
         self._uncertain = [
@@ -80,6 +95,7 @@ class Estimator:
         self._spread[: len(of_state), : of_state.shape[1]] = of_state
         self._spread[len(of_state) :, of_state.shape[1] :] = np.eye(len(self._spreads))
         self._filter = self._new_filter()
+        self._passage: Passage | None = None
         self._following = np.eye(len(self._is_slow))[:, self._is_slow]
         with own_integration():
             meet_constraints(model, 0.0, self.unknowns)
@@ -88,16 +104,26 @@ class Estimator:
 
     def observe(self, time: float, readings: Floats) -> None:
         """Go on to a later time, in s, and take in the readings there."""
+        if lesson := self.earlier.get(time):
+            self._repeat(lesson, time, readings)
+            return
         if self.time > -np.inf and not self._predict(time):
             self._filter = self._new_filter()
         self.time = time
         expected, sensitivity = self._expected()
-        misses, sensitivity = readings - expected, sensitivity @ self._following
-        change, self.surprise = self._filter.correct(sensitivity, misses, self._noise)
+        misses, following = readings - expected, self._following
+        change, gain, self.surprise = self._filter.correct(
+            sensitivity @ following, misses, self._noise
+        )
         if np.isfinite(change).all():
-            self._correct(self._following @ change)
+            lesson = Lesson(misses, following @ change, following @ gain)
+            self._correct(lesson.change)
         else:
             self._filter, self.surprise = self._new_filter(), np.inf
+        if lesson and self.lessons is not None and len(self.lessons) * gain.size < _MOST_KEPT:
+            self.lessons[time] = lesson
+        else:
+            self.lessons = None
         vars(self).pop("covariance", None)
 
     def act(self) -> dict[str, Floats]:
@@ -133,8 +159,8 @@ class Estimator:
 
     def standard_errors(self, name: str, weights: Floats) -> Floats:
         """Return those of some weighted sums of an unknown, given a row of weights for each."""
-        rows = weights @ self._following[self._entries[name]]
-        variances = ((rows @ self.covariance) * rows).sum(axis=1)
+        rows = self._following[self._entries[name]]
+        variances = ((weights @ (rows @ self.covariance @ rows.T)) * weights).sum(axis=1)
         return self.model.unknowns[name].scale * np.sqrt(variances.clip(0.0))
 
     def to_notes(self) -> dict[str, Any]:
@@ -147,8 +173,11 @@ class Estimator:
             "offsets": self._filter.offsets,
             "covariances": self._filter.covariances,
         }
+        if self._passage:
+            arrays["jacobian"] = self._passage.jacobian
         return {
             "time": self.time,
+            "interval": self._passage.interval if self._passage else None,
             "held": {name: self.model.get(name).tolist() for name in self.model.held},
             **{name: _as_text(values) for name, values in arrays.items()},
         }
@@ -156,6 +185,7 @@ class Estimator:
     def restore(self, notes: Mapping[str, Any]) -> None:
         """Go on from what `to_notes` gave."""
         self.time = notes["time"]
+        self.lessons = None
         for name, values in notes["held"].items():
             self.model.set(name, values)
         self.unknowns.setArray(_from_text(notes["unknowns"]))
@@ -163,6 +193,9 @@ class Estimator:
         self._following.flat = _from_text(notes["following"])
         for name in ("weights", "offsets", "covariances"):
             getattr(self._filter, name).flat = _from_text(notes[name])
+        if notes.get("interval"):
+            jacobian = _from_text(notes["jacobian"]).reshape(self._filter.covariances.shape[1:])
+            self._passage = self._new_passage(jacobian, notes["interval"])
         vars(self).pop("covariance", None)
 
     @functools.cached_property
@@ -180,10 +213,16 @@ class Estimator:
             levels = pairs.repeat([levels.size - count, count], axis=1)
         return KalmanFilter(self._spread @ self._spread.T, levels)
 
-    def _predict(self, time: float) -> bool:
-        """Take the state and its covariance to a time, and say whether the model has got there."""
-        model, interval = self.model, time - self.time
-        earlier = self.unknowns.copy()
+    def _repeat(self, lesson: Lesson, time: float, readings: Floats) -> None:
+        if self.time > -np.inf:
+            self._advance(time)
+        self.time = time
+        misses = readings - self._expected()[0]
+        self._correct(lesson.change + lesson.gain @ (misses - lesson.misses))
+
+    def _advance(self, time: float) -> bool:
+        """Take the state to a time, and say whether the model has got there. If not, it stays."""
+        model, earlier = self.model, self.unknowns.copy()
         try:
             with nullcontext() if model.mass is None else own_integration():
                 for _ in self._integrator.advance(self.unknowns, self.time, time):
@@ -193,15 +232,27 @@ class Estimator:
             with own_integration():
                 self._integrator = _integrator(model)
             return False
+        return True
+
+    def _predict(self, time: float) -> bool:
+        """Take the state and its covariance to a time, and say whether they have got there."""
+        model, interval = self.model, time - self.time
+        earlier = self.unknowns.copy()
+        if not self._advance(time):
+            return False
         try:
             jacobian = self._slow_jacobian(self.time + interval / 2, (earlier + self.unknowns) / 2)
-            half = transition(jacobian, interval / 2)
+            if not (self._passage and self._passage.serves(jacobian, interval, model.time_scale)):
+                self._passage = self._new_passage(jacobian, interval)
         except np.linalg.LinAlgError:
             return False
-        share = interval / model.time_scale
-        drift = model.case.estimator.drift * np.sqrt(share) * self._spread
-        self._filter.predict(half, drift, _SWITCHES * min(share, 1.0))
+        self._filter.predict(self._passage, _SWITCHES * min(interval / model.time_scale, 1.0))
         return True
+
+    def _new_passage(self, jacobian: Floats, interval: float) -> Passage:
+        share = interval / self.model.time_scale
+        drift = self.model.case.estimator.drift * np.sqrt(share) * self._spread
+        return self._filter.passage(jacobian, interval, drift)
 
     def _slow_jacobian(self, time: float, unknowns: PETSc.Vec) -> Floats:
         """Return the slow entries' rates by those entries, and note how the others follow them."""

@@ -150,6 +150,10 @@ class Reactor(Watched, ABC):
         """Return that for one state."""
         return member(self.glances(unknowns.array_r[None]), 0)
 
+    def sensed(self, unknowns: PETSc.Vec) -> Glance:
+        """Return as much of a glance as instruments need."""
+        return self.glance(unknowns)
+
     @abstractmethod
     def outlet_temperature(self, unknowns: PETSc.Vec) -> float:
         """Return the temperature of what leaves, in K."""
@@ -301,7 +305,7 @@ class Reactor(Watched, ABC):
     def sample(self, time: float, unknowns: PETSc.Vec) -> None:
         """Let a sampled controller read the state, and set the inputs that it will hold."""
         if self.instruments:
-            self.instruments.read(time, self.glance(unknowns))
+            self.instruments.read(time, self.sensed(unknowns))
             for name, values in self.instruments.commands(time).items():
                 self.set(name, values)
             self.update_held(time, unknowns)

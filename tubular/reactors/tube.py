@@ -35,7 +35,7 @@ from tubular.reactors.resolution import Resolution
 from tubular.reactors.tube_readings import TubeReader
 from tubular.reactors.zones import tube_zones
 from tubular.results.fields import Grid
-from tubular.results.readings import Glance, Snapshot
+from tubular.results.readings import Glance, Snapshot, member
 
 _SIZES = ("tube.length", "tube.radius", "tube.diameter")
 _ROUGHEST = 0.03
@@ -185,6 +185,10 @@ class Tube(Reactor):
     def glances(self, rows: Floats) -> Glance:
         """Return what snapshots say of the states themselves, at a small part of their cost."""
         return self._reader.glances(rows)
+
+    def sensed(self, unknowns: PETSc.Vec) -> Glance:
+        """Return a glance without the hot spot, which no sensor reads."""
+        return member(self._reader.sensed(unknowns.array_r[None]), 0)
 
     def column(self, name: str, time: float, unknowns: PETSc.Vec) -> Column:
         """Return how a column of a snapshot changes near a state."""

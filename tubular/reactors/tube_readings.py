@@ -71,13 +71,24 @@ class TubeReader:
     def _peaks(self) -> PeakFinder:
         return self._mesh.derived(PeakFinder)
 
-    def glances(self, rows: Floats) -> Glance:
+    def sensed(self, rows: Floats) -> Glance:
         """Return the profiles of some states, with their values at the outlet and the probes."""
+        return self._sensed(self._whole_states(rows))
+
+    def glances(self, rows: Floats) -> Glance:
+        """Return those with the hot spot."""
+        whole = self._whole_states(rows)
+        row, profiles = self._sensed(whole)
+        row["T_max"], _ = self._peaks.peaks(whole["T"])
+        return Glance(row, profiles)
+
+    def _whole_states(self, rows: Floats) -> dict[str, Floats]:
         fields = state_by_name(self._tube.network.mixture, self._tube.states(rows))
-        whole = self._with_ghosts(fields, list(fields))
+        return self._with_ghosts(fields, list(fields))
+
+    def _sensed(self, whole: dict[str, Floats]) -> Glance:
         profiles = self._sections.of_series(whole)
         row = {f"{name}_outlet": values[:, -1] for name, values in profiles.items()}
-        row["T_max"], _ = self._peaks.peaks(whole["T"])
         return Glance(row | self._at_the_probes(whole), profiles)
 
     def snapshots(self, times: Floats, rows: Floats) -> Snapshot:

@@ -1,6 +1,6 @@
 """A case's run, with the further runs that choose its mesh and estimate its error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from tubular.control.own_law import Law
 from tubular.errors import SolverError
 from tubular.model.scales import least_ranges, mesh_tolerance
+from tubular.reactors.estimator import Lesson
 from tubular.reactors.reactor import Reactor
 from tubular.results.recorder import ACCURACY
 from tubular.studies.accuracy import Accuracy, differences
@@ -41,6 +42,7 @@ class Runs:
         control = case.control
         self.is_repeatable = not (control and control.sample_time and (law or control.is_custom))
         self.earlier: Trial | None = None
+        self._lessons: Mapping[float, Lesson] = {}
 
     def run(self, progress: Callable[[float], None] | None, *, resumed: bool) -> None:
         """Record the run. One that misses its tolerance is done again, more finely."""
@@ -95,6 +97,8 @@ class Runs:
     def unfinished(self, tolerance: float, reactor: Reactor | None = None) -> Trial:
         """Return a run on the study's mesh that records nothing."""
         reactor = reactor or self.states.to_run(self.case, self.law)
+        if reactor.instruments:
+            reactor.instruments.estimator.earlier = self._lessons
         unknowns = first_unknowns(reactor, self.states.start(self.case))
         return Trial(reactor, unknowns, self.case.time, tolerance)
 
@@ -118,6 +122,8 @@ class Runs:
         except SolverError:
             self._warn(transient, None)
             raise
+        if reactor.instruments:
+            self._lessons = reactor.instruments.estimator.lessons or {}
         return transient
 
     def _accuracy(self, transient: Transient, *, is_final: bool) -> Accuracy:
