@@ -45,8 +45,9 @@ docs: setup
 	"$(BIN)/python" -m tools.tutorial
 	"$(BIN)/python" -m tools.gallery --all
 	"$(BIN)/python" -m tools.figures
-	if command -v pvpython; then tubular run runs/u-bend.toml --no-report && PATH=/usr/bin:/bin \
-	  pvpython tools/paraview_picture.py "$(CURDIR)/runs/u-bend.out/fields.xdmf" docs/images/paraview.png; fi
+	if command -v pvpython && command -v xvfb-run; then \
+	  tubular run runs/u-bend.toml --no-report && PATH=/usr/bin:/bin xvfb-run -a pvpython \
+	  tools/paraview_picture.py "$(CURDIR)/runs/u-bend.out/fields.xdmf" docs/images/paraview.png; fi
 
 zone-study: setup
 	"$(BIN)/python" -m tools.zone_study

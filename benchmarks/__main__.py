@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from benchmarks import costs, races, scaling
 from benchmarks.harness import RACES
@@ -40,7 +41,7 @@ def hardware() -> str:
 def draw_work_and_precision() -> None:
     """Plot every setting that each contender tried."""
     with style():
-        figure = Figure(figsize=(12, 3.4 * math.ceil(len(RACES) / 3)), layout="constrained")
+        figure = Figure(figsize=(12, 4 * math.ceil(len(RACES) / 3)), layout="constrained")
         for position, (work, contenders) in enumerate(RACES.items(), start=1):
             axes = figure.add_subplot(math.ceil(len(RACES) / 3), 3, position)
             for name, contender in contenders.items():
@@ -48,7 +49,8 @@ def draw_work_and_precision() -> None:
                 axes.loglog(errors, seconds, "o", ms=4, label=name)
             unit = "(K)" if work.endswith(" K") else "(mol/m³)"
             axes.set(title=work.replace("`", ""), xlabel=f"error {unit}", ylabel="solve (s)")
-            axes.legend(fontsize=7.5, frameon=True)
+            axes.xaxis.set_minor_formatter(NullFormatter())
+            axes.legend(fontsize=7.5, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.2))
         figure.savefig(DOCS / "images/work-precision.png", dpi=110)
 
 

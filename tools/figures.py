@@ -11,16 +11,16 @@ from tubular.report.charts import POSITION, TIME
 from tubular.report.drawing import style
 
 ROOT = Path(__file__).parent.parent
-_IGNITED = 400.0
+_IGNITED = 370.0
 
 
 def xylene() -> None:
     """Draw the gas bed's hot spot over time, and its fields as the open loop ignites."""
     case = tubular.load_case(ROOT / "runs/o-xylene.toml", {"time.output_interval": 10})
-    loops = {
-        "open loop": case.changed({"control.law": "none", "time.end": _IGNITED, "mesh.cells": 72}),
-        "closed loop": case,
-    }
+    # Its front steepens without end, so the open loop stops while fine cells still resolve it.
+    igniting = {"control.law": "none", "time.end": _IGNITED}
+    igniting |= {"mesh.cells": 160, "mesh.radial_cells": 4}
+    loops = {"open loop": case.changed(igniting), "closed loop": case}
     with style(), tempfile.TemporaryDirectory() as folder:
         figure = Figure(figsize=(10, 3.2), layout="constrained")
         axes = figure.subplot_mosaic([["course", "open loop"], ["course", "closed loop"]])
