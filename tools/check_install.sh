@@ -27,6 +27,11 @@ tubular new availability
 mpirun -n 2 tubular run availability.toml
 tubular new u-bend
 tubular run u-bend.toml --set time.end=1 --no-report
+tubular new phosphine
+tubular optimise phosphine.toml --minimise tube.length --vary tube.length=1:10 \
+  --limit conversion_PH3=0.8 --no-report
+tubular new thermocouples
+tubular run thermocouples.toml --set time.end=10 --no-report
 cstr new tank-network
 cstr run tank-network.toml --no-report
 cstr new gas-oil
