@@ -4,8 +4,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from tubular.arrays import Floats
+from tubular.case import Case
 from tubular.errors import SolverError
 from tubular.interrupts import check_interrupt
+from tubular.kernels.space import Space
+from tubular.model.plug_flow import PlugFlowPlant
+from tubular.model.recent import shared_plant
 from tubular.model.scales import tolerance as case_tolerance
 from tubular.reactors.reactor import Reactor
 from tubular.results.readings import Snapshot
@@ -40,6 +44,11 @@ class LostParcelError(SolverError):
         self.unknowns = unknowns
 
 
+def parcel_of(case: Case) -> Parcel:
+    """Return a parcel of a case in plug flow."""
+    return Parcel(case, shared_plant(PlugFlowPlant, case), Space.point(), 1.0, None)
+
+
 class Trajectory:
     """A parcel's unknowns at all times between two. It takes no options that a user gave PETSc.
 
@@ -63,7 +72,7 @@ class Trajectory:
             try:
                 for steps in integrator.advance(unknowns, start, end):
                     # At a breakpoint a polynomial starts anew, so that time has two rows.
-                    new = slice(0 if steps.first == 1 else steps.first, None)
+                    new = steps.unseen
                     row = sum(map(len, times)) if steps.first == 1 else earliest[-1]
                     earliest += [row] * len(steps.times[new])
                     times.append(steps.times[new])

@@ -58,6 +58,11 @@ class Steps:
         """The times at which the new steps end."""
         return self.times[self.first :]
 
+    @property
+    def unseen(self) -> slice:
+        """The rows that no earlier steps had: the new ones, and after a breakpoint its own."""
+        return slice(0 if self.first == 1 else self.first, None)
+
     def at(self, times: Floats) -> Floats:
         """Return a row of unknowns for each of some times within the new steps."""
         if self.slopes is None:

@@ -10,14 +10,11 @@ from tubular.arrays import Floats
 from tubular.case import Case
 from tubular.errors import SolverError
 from tubular.fem.line import Line
-from tubular.kernels.space import Space
 from tubular.meshing.grading import Grading, Sizes, even
 from tubular.model.coordinates import SQUARE_PRESSURE, state_by_name
-from tubular.model.plug_flow import PlugFlowPlant
 from tubular.model.pressure_drop import choking
-from tubular.model.recent import shared_plant
 from tubular.reactors.moving import Profile
-from tubular.reactors.parcel import Parcel, Trajectory
+from tubular.reactors.parcel import Trajectory, parcel_of
 from tubular.reactors.resolution import SMALLEST_CELL, fixed_edges
 from tubular.reactors.tube import Tube
 
@@ -40,9 +37,7 @@ class March:
 
     def __init__(self, case: Case, tolerance: float = TOLERANCE) -> None:
         self._case = case
-        self._parcel = parcel = Parcel(
-            case, shared_plant(PlugFlowPlant, case), Space.point(), 1.0, None
-        )
+        self._parcel = parcel = parcel_of(case)
         self._way = Trajectory(parcel, parcel.vector(case.first_feed()), 0.0, 1.0, tolerance)
         if case.is_gas and case.has_pressure_drop:
             self._refuse_choking()

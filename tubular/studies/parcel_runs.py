@@ -11,14 +11,11 @@ from tubular.case import Case
 from tubular.case.case import steady_variant
 from tubular.case.signals import Series, Signal, series_in
 from tubular.fem.recent import discretised
-from tubular.kernels.space import Space
 from tubular.meshing.grading import Grading, even
 from tubular.model.characteristics import thermal_inertia
 from tubular.model.coordinates import named_state
-from tubular.model.plug_flow import PlugFlowPlant
-from tubular.model.recent import shared_plant
 from tubular.model.scales import least_ranges, mesh_tolerance
-from tubular.reactors.parcel import Parcel
+from tubular.reactors.parcel import parcel_of
 from tubular.reactors.reactor import Content
 from tubular.reactors.tube import Tube, flows_one_way
 from tubular.results.profiles import PROFILE_POSITIONS
@@ -79,7 +76,7 @@ class ParcelRun(Transient):
         assert case.time, "a run has this table"
         self._case = case
         self._scale = case.residence_time
-        self._parcel = Parcel(case, shared_plant(PlugFlowPlant, case), Space.point(), 1.0, None)
+        self._parcel = parcel_of(case)
         self._march = None
         if case.initial.steady is not None:
             self._march = March(steady_variant(case, case.initial.steady))

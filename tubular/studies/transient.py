@@ -107,11 +107,10 @@ class Transient(Trial):
 
     def _take_in(self, steps: Steps) -> None:
         """Take in some steps, with what enters and leaves in them."""
-        is_fresh = steps.first == 1
-        new = slice(0 if is_fresh else steps.first, None)
+        new = steps.unseen
         times = steps.times[new]
         readings = self.reactor.readings(np.minimum(times, steps.latest), steps.states[new])
-        self._balance.follow(times, readings, afresh=is_fresh)
+        self._balance.follow(times, readings, afresh=steps.first == 1)
         self._read.append((times, readings))
         super()._take_in(steps)
         self._note_the_readings()
