@@ -36,8 +36,10 @@ _libraries: dict[tuple[str, Build, int], ctypes.CDLL] = {}
 class Arrays(ctypes.Structure):
     """The `Arrays` of loops.c. With it, C code can call a kernel with no Python in between."""
 
-    _fields_ = tuple(
-        (name, ctypes.c_void_p) for name in ("starts", "neighbours", "unknowns", *_TABLES)
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("starts", "neighbours", "unknowns", *_TABLES)),
+        ("offers", ctypes.c_void_p),
+        ("with_ghosts", ctypes.c_int64),
     )
 
 
@@ -84,11 +86,13 @@ class Kernel:
             "starts": graph.starts,
             "neighbours": graph.neighbours,
             "unknowns": unknowns,
+            "offers": np.empty((len(unknowns), trace.offer_count)),
         }
         for table, kind in _TABLES.items():
             addresses = [array(name).ctypes.data for name in trace.names[kind]]
             self._shared[table] = np.array(addresses, dtype=np.uintp)
         arrays = Arrays(**{name: each.ctypes.data for name, each in self._shared.items()})
+        arrays.with_ghosts = len(unknowns)
         self._arrays = ctypes.pointer(arrays)
         self.address = ctypes.addressof(arrays)
         self._into = self.values.ctypes.data

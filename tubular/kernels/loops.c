@@ -1,5 +1,6 @@
-/* The loops over a space that every kernel shares. The traced functions `edge`, `node` and their
- * Jacobians, and the sizes in capitals, are written above this text. Matrices are stored by rows. */
+/* The loops over a space that every kernel shares. The traced functions `offer`, `edge`, `node` and
+ * their Jacobians, and the sizes in capitals, are written above this text. Matrices are stored by
+ * rows. A node's offers are what its neighbours' edges need of it. */
 
 #include <stdint.h>
 #include <string.h>
@@ -12,12 +13,14 @@ typedef struct {
   const int32_t *neighbours;
   const double *unknowns;
   const double *const *parameters, *const *weights, *const *linked, *const *given;
+  double *offers;
+  int64_t with_ghosts;
 } Arrays;
 
 /* The arguments are local copies, so the compiler can work out what stays the same only once. */
 typedef struct {
   double parameters[PARAMETERS + 1], linked[LINKEDS + 1], given[GIVENS + 1], own[UNKNOWNS + 1];
-  double sums[EDGE_SUMS + 1], weights[WEIGHTS + 1], far[UNKNOWNS + 1];
+  double sums[EDGE_SUMS + 1], weights[WEIGHTS + 1], far[UNKNOWNS + 1], offers[OFFERS + 1];
 } Arguments;
 
 static inline void gather(double *into, const double *const *arrays, int count, int64_t index) {
@@ -25,21 +28,24 @@ static inline void gather(double *into, const double *const *arrays, int count, 
   for (int k = 0; k < count; k++) into[k] = arrays[k][index];
 }
 
-static inline void load_edge(const Arrays *arrays, int64_t k, Arguments *at) {
-  const double *far = arrays->unknowns + (int64_t)arrays->neighbours[k] * UNKNOWNS;
-  memcpy(at->far, far, UNKNOWNS * sizeof(double));
-  gather(at->weights, arrays->weights, WEIGHTS, k);
+static inline void make_offers(const Arrays *arrays, int64_t i, const Arguments *at, double *into) {
+  const double *arguments[] = {arrays->unknowns + i * UNKNOWNS, at->parameters};
+  offer(arguments, &into, 0, 0, 0);
 }
 
-static inline void load_node(const Arrays *arrays, int64_t i, Arguments *at) {
+/* Sums over a node's edges, with the offers that have been made, or else with new ones. */
+static inline void load_node(const Arrays *arrays, int64_t i, int are_made, Arguments *at) {
   double flux[EDGE_SUMS + 1], *results[] = {flux};
-  const double *arguments[] = {at->own, at->far, at->weights, at->parameters};
+  const double *arguments[] = {at->own, at->offers, at->weights, at->parameters};
   memcpy(at->own, arrays->unknowns + i * UNKNOWNS, UNKNOWNS * sizeof(double));
   gather(at->linked, arrays->linked, LINKEDS, i);
   gather(at->given, arrays->given, GIVENS, i);
   memset(at->sums, 0, sizeof at->sums);
   for (int64_t k = arrays->starts[i] + 1; EDGE_SUMS && k < arrays->starts[i + 1]; k++) {
-    load_edge(arrays, k, at);
+    int64_t far = arrays->neighbours[k];
+    if (are_made) arguments[1] = arrays->offers + far * OFFERS;
+    if (!are_made) make_offers(arrays, far, at, at->offers);
+    gather(at->weights, arrays->weights, WEIGHTS, k);
     edge(arguments, results, 0, 0, 0);
 #pragma GCC unroll 32
     for (int s = 0; s < EDGE_SUMS; s++) at->sums[s] += flux[s];
@@ -52,8 +58,10 @@ EXPORT __attribute__((noinline)) void evaluate(const Arrays *arrays, int64_t cou
   double row[VALUES + 1], *results[] = {row};
   const double *arguments[] = {at.own, at.sums, at.linked, at.given, at.parameters};
   gather(at.parameters, arrays->parameters, PARAMETERS, 0);
+  for (int64_t i = 0; OFFERS && i < arrays->with_ghosts; i++)
+    make_offers(arrays, i, &at, arrays->offers + i * OFFERS);
   for (int64_t i = 0; i < count; i++) {
-    load_node(arrays, i, &at);
+    load_node(arrays, i, 1, &at);
     node(arguments, results, 0, 0, 0);
     memcpy(values + i * VALUES, row, VALUES * sizeof(double));
   }
@@ -102,13 +110,15 @@ EXPORT void differentiate(const Arrays *arrays, int64_t first, int64_t last, dou
   gather(at.parameters, arrays->parameters, PARAMETERS, 0);
   for (int64_t i = first; i < last; i++) {
     double *diagonal = blocks;
-    load_node(arrays, i, &at);
+    load_node(arrays, i, 0, &at);
     node_jacobian(at_node, node_results, 0, 0, 0);
     add(diagonal, by_own, by_own_at, BY_OWN);
     add(linked + (i - first) * VALUES * LINKEDS, by_linked, by_linked_at, BY_LINKED);
     blocks += VALUES * UNKNOWNS;
     for (int64_t k = arrays->starts[i] + 1; k < arrays->starts[i + 1]; k++) {
-      load_edge(arrays, k, &at);
+      const double *far = arrays->unknowns + (int64_t)arrays->neighbours[k] * UNKNOWNS;
+      memcpy(at.far, far, UNKNOWNS * sizeof(double));
+      gather(at.weights, arrays->weights, WEIGHTS, k);
       edge_jacobian(at_edge, edge_results, 0, 0, 0);
       add(diagonal, by_near, by_near_at, BY_NEAR);
       add(blocks, by_far, by_far_at, BY_FAR);

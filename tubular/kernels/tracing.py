@@ -19,6 +19,7 @@ class Trace:
     Attributes:
         names: The symbols of each kind that the values depend on, in the functions' order.
         fingerprint: A text that is the same for all values that compile to the same code.
+        offer_count: How many numbers an edge needs of its far end.
         is_long: Whether its derivatives are too long for the compiler to optimise.
     """
 
@@ -44,6 +45,8 @@ class Trace:
         at_edge = (Kind.UNKNOWN, Kind.NEIGHBOUR, Kind.WEIGHT, Kind.PARAMETER)
         at_node = (Kind.UNKNOWN, Kind.EDGE_SUM, Kind.LINKED, Kind.GIVEN, Kind.PARAMETER)
         self._edge = _anonymous("edge", [column(kind) for kind in at_edge], edge)
+        self._offer, self._edge_of_offers = _with_offers(self._edge)
+        self.offer_count: int = self._offer.size1_out(0)
         arguments = [column(kind) for kind in at_node]
         self._node = _anonymous("node", arguments, node)
         self._in_parts = functools.partial(_in_parts, model, arguments, values)
@@ -58,13 +61,14 @@ class Trace:
 
     def source(self, *, derivatives: bool) -> str:
         """Return the C source of the functions, and of the loops that call them."""
-        functions = [self._edge, self._node]
+        functions = [self._offer, self._edge_of_offers, self._node]
         text = "".join(f"#define {kind.name}S {len(self.names[kind])}\n" for kind in Kind)
-        text += f"#define VALUES {self.count}\n"
+        text += f"#define VALUES {self.count}\n#define OFFERS {self.offer_count}\n"
         if derivatives:
-            functions += self._derivatives()
+            jacobians = self._derivatives()
+            functions += jacobians
             text += "#define DERIVATIVES\n"
-            for function in functions[2:]:
+            for function in jacobians:
                 for index, name in enumerate(function.name_out()):
                     text += _pattern(name, function.sparsity_out(index))
         generator = casadi.CodeGenerator("kernel", {"with_export": False})
@@ -115,6 +119,28 @@ def generator_text() -> str:
     """Return all that decides the code beside a fingerprint, so that no cache outlives a fix."""
     return casadi.__version__ + "".join(
         each.read_text("utf-8") for each in (_LOOPS, Path(__file__))
+    )
+
+
+def _with_offers(edge: casadi.Function) -> tuple[casadi.Function, casadi.Function]:
+    """Return what an edge needs of its far end, to work out once for each node, and the rest."""
+    near, far, weights, parameters = arguments = edge.sx_in()
+    [fluxes] = edge.call(arguments)
+    known = casadi.vertcat(far, parameters)
+    fluxes, symbols, parts = casadi.extract_parametric(fluxes, known, {"extract_trivial": True})
+    offers, offered = casadi.SX(0, 1), casadi.SX(0, 1)
+    fixed, definitions = [], []
+    for symbol, part in zip(symbols, parts, strict=True):
+        if casadi.depends_on(part, far):
+            offers = casadi.vertcat(offers, symbol)
+            offered = casadi.vertcat(offered, part)
+        else:
+            fixed.append(symbol)
+            definitions.append(part)
+    [fluxes] = casadi.substitute([fluxes], fixed, definitions)
+    return (
+        casadi.Function("offer", [far, parameters], [offered]),
+        casadi.Function("edge", [near, offers, weights, parameters], [fluxes]),
     )
 
 
