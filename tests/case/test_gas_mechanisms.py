@@ -60,6 +60,14 @@ reactions:
   temperature-range: [290, 3200]
   pressure-range: [0.01 atm, 100 atm]
   data: [[8.2, 0.3, -0.1], [1.9, 0.2, 0.04], [0.3, -0.05, 0.01]]
+- equation: H2O2 + H2O <=> H + HO2 + H2O
+  type: pressure-dependent-Arrhenius
+  rate-constants: [{P: 0.5 atm, A: 3e15, b: 0, Ea: 52000}, {P: 9 atm, A: 8e15, b: 0.2, Ea: 54000}]
+- equation: H + OH + AR <=> H2O + AR
+  type: Chebyshev
+  temperature-range: [290, 3200]
+  pressure-range: [0.01 atm, 100 atm]
+  data: [[15.2, 0.3], [-0.9, 0.2]]
 - {equation: H2 + O => H + OH, rate-constant: [4e4, 2.7, 6000], duplicate: true}
 - {equation: H2 + O => H + OH, rate-constant: [-1e3, 2, 7000], duplicate: true, negative-A: true}
 """

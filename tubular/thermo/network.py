@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from tubular.thermo import near_zero
 from tubular.thermo.elementary import Field, absolute, exp, log, maximum, minimum, sqrt, where
 from tubular.thermo.expression import Node
-from tubular.thermo.mixture import GAS_CONSTANT, STANDARD_PRESSURE, Mixture
+from tubular.thermo.mixture import GAS_CONSTANT, STANDARD_PRESSURE, Mixture, gas_pressure
 from tubular.thermo.rate_constants import Falloff, RateLaw
 from tubular.thermo.reactions import RateExpression, Reaction
 
@@ -175,16 +175,17 @@ class Conditions:
         return self._mixture.standard_concentration(self._amounts, temperature)
 
     def _pressure_factor(self, reaction: Reaction) -> Field:
+        """Return what the third body and the law of the pressure multiply both rates by."""
         law, temperature = reaction.pressure_law, self._temperature
-        if law and not isinstance(law, Falloff):
-            return law.constant(temperature, self._total * GAS_CONSTANT * temperature)
-        if reaction.third_body is None:
-            return 1.0
-        colliders = reaction.third_body.concentration(self._amounts, self._total)
-        assert isinstance(reaction.forward, RateLaw), "an expression has no third body"
+        colliders: Field = 1.0
+        if reaction.third_body:
+            colliders = reaction.third_body.concentration(self._amounts, self._total)
+        if law is None:
+            return colliders
         if isinstance(law, Falloff):
+            assert isinstance(reaction.forward, RateLaw), "an expression has no fall-off"
             return law.factor(reaction.forward, temperature, colliders)
-        return colliders
+        return colliders * law.constant(temperature, gas_pressure([self._total], temperature))
 
     def _forward(self, reaction: Reaction, law: RateLaw) -> Field:
         product = self._mass_action(reaction.orders(), dict(reaction.changes))
