@@ -7,7 +7,8 @@ import pytest
 from pytest import approx
 
 import tubular
-from tests.helpers import RUNS, command, dilute
+from tests.helpers import RUNS, command, dilute, example
+from tubular.case.measurements import read_measurements
 from tubular.case.series import read_series
 from tubular.case.table import read_table
 from tubular.model.doubts import doubts
@@ -220,6 +221,17 @@ def test_a_table_of_experiments_has_named_columns_and_keeps_its_gaps(tmp_path):
     ]:
         reading = table.values(table.column(name, unit), unit)
         assert (reading.numbers, reading.doubts) == (approx(numbers), ())
+
+
+def test_a_difference_of_temperatures_in_a_table_has_no_offset(tmp_path):
+    path = tmp_path / "runs.csv"
+    path.write_text(
+        "control.softening (degF),T_error_max (degC),T_max (degC)\n9,1.5,60\n18 degF,2 degC,70\n"
+    )
+    experiments = read_measurements(example("availability"), [path], {}).experiments
+    assert [each.conditions["control.softening"] for each in experiments] == approx([5, 10])
+    for name, expected in (("T_error_max", [1.5, 2]), ("T_max", [333.15, 343.15])):
+        assert [each.measured[name].values.item() for each in experiments] == approx(expected)
 
 
 TIMES = {"s": 1, "sec": 1, "min": 60, "minutes": 60, "h": 3600, "hr": 3600, "ms": 1e-3}

@@ -2,6 +2,9 @@
 
 import re
 
+DIFFERENCES = ("T_error_max",)
+"""The columns that are differences of temperatures, in which 1 degC is 1 K."""
+
 _UNITS = {
     r"T_.+|jacket_(min|max|zone_\d+)|feed_temperature": "K",
     r"c_.+": "mol/m^3",

@@ -12,7 +12,7 @@ import numpy as np
 
 from tubular.arrays import Floats
 from tubular.case.case import BaseCase, number_of
-from tubular.case.columns import column_unit
+from tubular.case.columns import DIFFERENCES, column_unit
 from tubular.case.keys import split_key
 from tubular.case.messages import Problem, printable, suggestion
 from tubular.case.numbers import keys_of_numbers, number_at, quantity_at
@@ -222,7 +222,8 @@ class _File:
 
     def _condition(self, column: Column, key: str) -> Floats:
         if quantity := quantity_at(type(self._case), key):
-            return self._numbers(column, quantity.unit, split_key(key)[-1])
+            species = split_key(key)[-1]
+            return self._numbers(column, quantity.unit, species, difference=quantity.difference)
         # Its unit depends on the case, as a rate constant's does, so the case converts it.
         unit = next(iter(column.heading.stated_units), "")
         factor = 1.0
@@ -239,7 +240,7 @@ class _File:
             each for each in self._case.species if name.startswith((f"c_{each}_", f"F_{each}_"))
         ]
         species = max(named, key=len, default=None)
-        values = self._numbers(column, unit, species)
+        values = self._numbers(column, unit, species, difference=name in DIFFERENCES)
         mass = self._molar_mass(species)
         own = conversion(column.heading.unit_like(unit)[0], unit, mass).factor
         given = self._sigmas.get(column.heading.title, self._sigmas.get(name, 1.0))
@@ -254,8 +255,10 @@ class _File:
             raise ValueError(f"the sigma of {column.label}: {error}") from None
         return Measured(values, sigma, f"{self._path}: {column.label}")
 
-    def _numbers(self, column: Column, unit: str, species: str | None) -> Floats:
-        reading = self._table.values(column, unit, self._molar_mass(species))
+    def _numbers(
+        self, column: Column, unit: str, species: str | None, *, difference: bool = False
+    ) -> Floats:
+        reading = self._table.values(column, unit, self._molar_mass(species), difference=difference)
         self.doubts += reading.doubts
         return np.array(reading.numbers, dtype=float)
 

@@ -120,8 +120,15 @@ class DataTable:
         # A date alone cannot tell the rows of one day apart.
         return min(found, key=lambda each: all(map(is_date, each.cells)), default=None)
 
-    def values(self, column: Column, unit: str, molar_mass: float | None = None) -> Reading:
-        """Return a column in the SI unit `unit`. A molar mass, in kg/mol, allows masses."""
+    def values(
+        self,
+        column: Column,
+        unit: str,
+        molar_mass: float | None = None,
+        *,
+        difference: bool = False,
+    ) -> Reading:
+        """Return a column in the SI unit `unit`. The other arguments are those of `to_si`."""
         try:
             given, doubts = column.heading.unit_like(unit)
             factor, offset = conversion(given, unit, molar_mass)
@@ -132,7 +139,7 @@ class DataTable:
         own_units: set[str] = set()
         for line, cell in zip(self.lines, cells, strict=True):
             if _PLAIN_NUMBER.fullmatch(cell):  # Most cells are, and a file may have many.
-                numbers.append(float(cell) * factor + offset)
+                numbers.append(float(cell) * factor + (0.0 if difference else offset))
                 own_units.add("")
             elif not cell or MISSING.fullmatch(cell):
                 numbers.append(None)
@@ -140,7 +147,7 @@ class DataTable:
                 _, own_unit = split_number(cell[:LONGEST_QUANTITY]) or ("", "")
                 text = f"{cell} {given}" if is_value(cell) and not own_unit else cell
                 try:
-                    numbers.append(to_si(text, unit, molar_mass=molar_mass))
+                    numbers.append(to_si(text, unit, difference=difference, molar_mass=molar_mass))
                 except ValueError as error:
                     raise ValueError(f"line {line}: {error}") from None
                 own_units.add(own_unit)
