@@ -181,6 +181,11 @@ def test_all_faults_come_at_once_with_their_lines(tmp_path):
         assert f"faulty.toml:{TEXT.splitlines().index(wrong) + 1}:" in str(caught.value)
 
 
+def test_a_probe_may_not_take_the_column_of_the_coolant():
+    with pytest.raises(tubular.InputError, match="the column T_jacket_outlet exists"):
+        example("acetone", {"probes.jacket_outlet": 0.1})
+
+
 def keys_of(tables, above=""):
     entries = tables.items() if isinstance(tables, dict) else enumerate(tables)
     for name, value in entries:

@@ -187,6 +187,8 @@ def _bed(case: Case) -> Iterator[Problem]:
 
 def _probes(case: TubeTables) -> Iterator[Problem]:
     taken = {"T_outlet", "T_max", "T_error_max", *(f"c_{name}_outlet" for name in case.species)}
+    if case.has_coolant:
+        taken.add("T_jacket_outlet")
     for name, place in case.probes.items():
         columns = {f"T_{name}", *(f"c_{species}_{name}" for species in case.species)}
         if columns & taken:
