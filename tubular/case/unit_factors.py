@@ -1,18 +1,14 @@
 """Pint's answers, kept on disk, since loading Pint takes longer than most runs."""
 
 import functools
-import hashlib
 import json
 import math
-import uuid
-from contextlib import suppress
 from typing import Any, NamedTuple
 
-from tubular.cache import cache_file
+from tubular.cache import cache_file, read_entry, write_entry
 from tubular.case.spelling import DEFINITIONS
-from tubular.version import __version__
 
-_FORMAT = 2
+_FORMAT = 3
 # Any other name with no dimension is an angle, a count or a constant, and hides a factor.
 _RATIOS = {"percent", "permille", "ppm", "dimensionless"}
 
@@ -28,32 +24,13 @@ class Measure(NamedTuple):
 @functools.lru_cache(maxsize=1024)
 def measure(expression: str) -> Measure | None:
     """Return a product of powers of Pint's names in SI, or None if it is no unit."""
-    key = (_FORMAT, __version__, DEFINITIONS, expression)
-    # A RuntimeError says that there is no home folder.
-    with suppress(OSError, ValueError, RuntimeError):
-        checksum, _, entry = cache_file(key, ".unit").read_text(encoding="ascii").partition(" ")
-        if checksum == _checksum(key, entry):
-            fields = json.loads(entry)
-            return Measure(*fields) if fields else None
+    path = cache_file((_FORMAT, DEFINITIONS, expression), ".unit")
+    if entry := read_entry(path):
+        fields = json.loads(entry)
+        return Measure(*fields) if fields else None
     answer = _ask_pint(expression)
-    with suppress(OSError, RuntimeError):
-        _store(key, json.dumps(answer))
+    write_entry(path, json.dumps(answer).encode())
     return answer
-
-
-def _checksum(key: object, entry: str) -> str:
-    return hashlib.sha256(repr((key, entry)).encode()).hexdigest()
-
-
-def _store(key: object, entry: str) -> None:
-    path = cache_file(key, ".unit")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(f".{uuid.uuid4().hex}")
-    try:
-        partial.write_text(f"{_checksum(key, entry)} {entry}", encoding="ascii")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _ask_pint(expression: str) -> Measure | None:
