@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from cstr.laws.requirements import law_problems, structure_obstacle
 from cstr.schema import TankTables
 from tubular.case.case import BaseCase, read_case
+from tubular.case.consistency import LIMITS_OUT_OF_ORDER
 from tubular.case.equations import parse_equation
 from tubular.case.feed import Stream, composition_key, fed_amounts, feed_problems
 from tubular.case.keys import Key
@@ -222,9 +223,11 @@ def _limits(case: Case) -> Iterator[Problem]:
             (f"control.{key}", getattr(control, key), ()) for key in ("entropy_limits", "override")
         ]
     for key, limits, values in ranges:
-        if limits and limits[0] >= limits[1]:
-            yield Problem(key, "the limits are out of order; write [lowest, highest]")
-        elif limits and (beyond := [each for each in values if not limits[0] <= each <= limits[1]]):
-            yield Problem(
-                key, f"the case's own value, {beyond[0]:g}, is outside these; change either"
-            )
+        if limits is None:
+            continue
+        lowest, highest = limits
+        if lowest >= highest:
+            yield Problem(key, LIMITS_OUT_OF_ORDER)
+        elif beyond := [each for each in values if not lowest <= each <= highest]:
+            message = f"the case's own value, {beyond[0]:g}, is outside these; change either"
+            yield Problem(key, message)

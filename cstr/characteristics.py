@@ -15,10 +15,12 @@ def check(case: Case) -> dict[str, float]:
     """
     log_warnings(doubts(case))
     volume, flow = case.tank.volume, case.first_flow
-    time = volume / flow if flow else case.time.end if case.time else 1.0
+    time = case.time.end if case.time else 1.0
+    if flow:
+        time = volume / flow
     conductance = values_of(case.jacket.conductance)[0] if case.jacket else 0.0
     return {
-        "residence_time": time * (case.bed.voidage if case.bed and flow else 1.0),
+        "residence_time": time * case.voidage if flow else time,
         "jacket_transfer_units": conductance * time / (volume * (feed_heat_capacity(case) or 1.0)),
         **reaction_numbers(case, time),
     }

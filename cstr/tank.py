@@ -56,12 +56,7 @@ class Tank(Reactor):
         flow = max(values_of(case.feed_signals().flow))
         time_scale = case.time.end if case.time else 1.0
         if flow:
-            time_scale = (
-                case.tank.volume
-                / flow
-                * thermal_inertia(case)
-                * (case.bed.voidage if case.bed else 1.0)
-            )
+            time_scale = case.tank.volume / flow * thermal_inertia(case) * case.voidage
         plant = plant or shared_plant(TankPlant, case, None, tuple(varied))
         super().__init__(case, plant, Space.point(), time_scale, target)
         self._reported = tuple(self.model.outputs)

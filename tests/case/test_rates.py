@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import tubular
+from tubular.case.case import number_of
 from tubular.model.chemistry import build_network
 
 R = 8.314462618
@@ -76,6 +77,10 @@ def test_its_dimension_says_that_it_is_per_mass_and_a_changed_case_remembers():
     case = gas({"rate": "k * p_A"}, {"k": "36 mol/(kgcat h kPa)"}, {"bed": {"density": 800}})
     assert rate(case) == approx(8 * P_A / 1e3)
     assert rate(case.changed({"constants.k": 2e-5})) == approx(16 * P_A / 1e3)
+
+
+def test_a_constant_may_share_its_name_with_a_setting():
+    assert number_of(gas({"rate": "edges * c_A"}, {"edges": "6 1/min"}), "constants.edges") == 0.1
 
 
 def test_a_correlation_has_bare_numbers():

@@ -12,7 +12,7 @@ from pydantic import PrivateAttr, ValidationError
 from tubular.case.changes import CHANGE_TABLES, get_value, plain, set_value
 from tubular.case.consistency import inconsistencies
 from tubular.case.estimation import estimator_problems
-from tubular.case.feed import Stream, combined, composition_key, fed_amounts, feed_stream
+from tubular.case.feed import Stream, composition_key, fed_amounts, feed_stream
 from tubular.case.keys import Key, split_key
 from tubular.case.mechanism import expand_mechanism
 from tubular.case.messages import Problem, Source
@@ -20,7 +20,7 @@ from tubular.case.numbers import number_at
 from tubular.case.rates import with_rates_read
 from tubular.case.schema import MOST_REACTIONS, MOST_SPECIES, CaseTables
 from tubular.case.series import Origin
-from tubular.case.signals import Series, Signal, series_in, values_of
+from tubular.case.signals import Series, Signal, combined, series_in, values_of
 from tubular.case.text import read_text
 from tubular.case.toml import DEEPEST_NESTING, is_too_deep, parse_toml
 from tubular.case.units import to_si
@@ -202,9 +202,7 @@ def signal_files(case: BaseCase) -> dict[str, Origin]:
 
 def steady_variant(case: Kind, changes: Mapping[str, Any]) -> Kind:
     """Return the open-loop case that a `{changes}` table of `case` describes."""
-    variant = _validate(type(case), steady_tables(case, changes), case._source.folder)
-    variant._source = case._source
-    return variant
+    return _variant(case, steady_tables(case, changes))
 
 
 def believed(case: Kind, *, first_guess: bool = False) -> Kind:
@@ -212,7 +210,10 @@ def believed(case: Kind, *, first_guess: bool = False) -> Kind:
 
     What it estimates does not vary in time. A `first_guess` has `estimator.initial` too.
     """
-    tables = believed_tables(case, first_guess=first_guess)
+    return _variant(case, believed_tables(case, first_guess=first_guess))
+
+
+def _variant(case: Kind, tables: dict[str, Any]) -> Kind:
     variant = _validate(type(case), tables, case._source.folder)
     variant._source = case._source
     return variant

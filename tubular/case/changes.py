@@ -15,11 +15,10 @@ CHANGE_TABLES: tuple[Key, ...] = (
     ("control", "model"),
     ("estimator", "initial"),
 )
-# A change to a key replaces the other way of saying the same.
-_ALTERNATIVES = {
-    "mesh": [("stabilisation", "stabilization")],
-    "tube": [("radius", "diameter"), ("velocity", "flow_rate")],
-}
+TUBE_ALTERNATIVES = (("radius", "diameter"), ("velocity", "flow_rate"))
+"""Pairs of a tube's keys that say the same in two ways."""
+
+_MESH_SPELLINGS = (("stabilisation", "stabilization"),)
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -57,10 +56,7 @@ def set_value(tables: dict[str, Any], key: Key, value: Any) -> None:
     Raises:
         Problem: If the key leads past the end of a list.
     """
-    for names in _ALTERNATIVES.get(key[0], ()) if len(key) == 2 else ():
-        is_removal = value is None and key[0] == "tube"
-        if key[1] in names and isinstance(tables.get(key[0]), dict) and not is_removal:
-            tables[key[0]].pop(next(each for each in names if each != key[1]), None)
+    _drop_alternative(tables, key, value)
     holder: Any = tables
     for depth, part in enumerate(key, start=1):
         if isinstance(holder, list) and not (part.isdecimal() and int(part) < len(holder)):
@@ -89,3 +85,18 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _drop_alternative(tables: dict[str, Any], key: Key, value: Any) -> None:
+    """A new value replaces the other way of saying it. A key's removal takes either spelling."""
+    pairs: tuple[tuple[str, str], ...]
+    match key:
+        case ("mesh" as table, name):
+            pairs = _MESH_SPELLINGS
+        case ("tube" as table, name) if value is not None:
+            pairs = TUBE_ALTERNATIVES
+        case _:
+            return
+    for first, second in pairs:
+        if name in (first, second) and isinstance(tables.get(table), dict):
+            tables[table].pop(second if name == first else first, None)

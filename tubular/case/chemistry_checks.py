@@ -25,8 +25,8 @@ def _mixture(case: CaseTables) -> Iterator[Problem]:
     mixture = case.mixture
     if mixture.phase is not None:
         yield Problem("mixture.phase", "this picks from a mechanism; add mixture.mechanism")
-    for key in ("molar_volume", "heat_capacity", "density", "specific_heat") if case.is_gas else ():
-        if getattr(mixture, key):
+    for key in ("molar_volume", "heat_capacity", "density", "specific_heat"):
+        if case.is_gas and getattr(mixture, key):
             yield Problem(f"mixture.{key}", "only a liquid has this; remove it")
     if mixture.specific_heat and mixture.heat_capacity:
         yield Problem("mixture.specific_heat", "the mixture has a heat_capacity too; remove one")

@@ -65,7 +65,7 @@ class MixtureTable(Table):
         return self.density * self.specific_heat
 
 
-class _Series(Table):
+class _PowerSeries(Table):
     lowest_power: Annotated[int, Strict(), Field(ge=-10, le=10)] | None = None
     polynomial: Numbers
 
@@ -78,7 +78,7 @@ class _Series(Table):
         return [to_si(each, f"J/(mol*K^{power})" if power else "J/mol") for power, each in powers]
 
 
-class PieceTable(_Series):
+class PieceTable(_PowerSeries):
     """The polynomial that takes over above a temperature."""
 
     temperature: Temperature
@@ -86,7 +86,7 @@ class PieceTable(_Series):
     entropy_step: MolarEntropy = 0.0
 
 
-class PolynomialTable(_Series):
+class PolynomialTable(_PowerSeries):
     """A heat capacity that varies with the temperature."""
 
     above: Annotated[tuple[PieceTable, ...], Field(max_length=20)] | None = None
@@ -216,8 +216,9 @@ class ReactionTable(RateTable, _Equation):
     @validates("reverse")
     @classmethod
     def _reverse_constant(cls, table: RateTable | None, info: ValidationInfo) -> RateTable | None:
-        for key in ("pre_exponential", "rate_constant") if table else ():
-            assert table
+        if table is None:
+            return None
+        for key in ("pre_exponential", "rate_constant"):
             try:
                 constant = _rate_constant(getattr(table, key), "products", table.orders, info)
             except ValueError as error:

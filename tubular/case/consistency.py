@@ -1,6 +1,6 @@
 """What must hold between the keys of a case, beyond each key's own type and range."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from tubular.case.chemistry_checks import chemistry_problems
 from tubular.case.feed import fed_amounts
@@ -10,6 +10,7 @@ from tubular.case.series import MOST_POINTS
 from tubular.case.signals import Series, Signal, values_of
 
 MOST_OUTPUTS = 1_000_000
+LIMITS_OUT_OF_ORDER = "the limits are out of order; write [lowest, highest]"
 
 
 def inconsistencies(case: CaseTables) -> list[Problem]:
@@ -18,7 +19,7 @@ def inconsistencies(case: CaseTables) -> list[Problem]:
         chemistry_problems,
         _contents,
         _start,
-        _jacket,
+        _limits,
         _coolant,
         _control,
         _correction,
@@ -47,6 +48,17 @@ def _contents(case: CaseTables) -> Iterator[Problem]:
             )
 
 
+def _always_holds_heat(case: CaseTables, concentrations: Mapping[str, Signal]) -> bool:
+    carriers = [each for name, each in concentrations.items() if case.species[name].heat_capacity]
+    if any(min(values_of(carrier)) > 0 for carrier in carriers):
+        return True
+    series = [carrier for carrier in carriers if isinstance(carrier, Series)]
+    times = {time for each in series for time in each.times}
+    moments = times | {time - 1e-12 * max(1.0, abs(time)) for time in times}
+    scale = max((max(each.values) for each in series), default=0.0)
+    return bool(series) and all(sum(each.at(t) for each in series) > 1e-9 * scale for t in moments)
+
+
 def _start(case: CaseTables) -> Iterator[Problem]:
     initial = case.initial
     uniform = initial.temperature, initial.concentrations, initial.mole_fractions
@@ -64,44 +76,31 @@ def _start(case: CaseTables) -> Iterator[Problem]:
         yield Problem("initial.temperature", message)
 
 
-def _always_holds_heat(case: CaseTables, concentrations: Mapping[str, Signal]) -> bool:
-    carriers = [each for name, each in concentrations.items() if case.species[name].heat_capacity]
-    if any(min(values_of(carrier)) > 0 for carrier in carriers):
-        return True
-    series = [carrier for carrier in carriers if isinstance(carrier, Series)]
-    times = {time for each in series for time in each.times}
-    moments = times | {time - 1e-12 * max(1.0, abs(time)) for time in times}
-    scale = max((max(each.values) for each in series), default=0.0)
-    return bool(series) and all(sum(each.at(t) for each in series) > 1e-9 * scale for t in moments)
+def _limits(case: CaseTables) -> Iterator[Problem]:
+    if case.jacket and case.jacket.limits:
+        yield from _temperature_limits("jacket", case.jacket.limits, case.jacket.temperatures)
+    if case.feed and case.feed.limits:
+        yield from _temperature_limits("feed", case.feed.limits, [case.feed.temperature])
 
 
-def _jacket(case: CaseTables) -> Iterator[Problem]:
-    jacket = case.jacket
-    if jacket is None:
-        return
-    if jacket.limits is None:
-        return
-    lowest, highest = jacket.limits
+def _temperature_limits(
+    table: str, limits: tuple[float, float], signals: Sequence[Signal]
+) -> Iterator[Problem]:
+    lowest, highest = limits
+    values = (value for signal in signals for value in values_of(signal))
     if lowest >= highest:
-        yield Problem("jacket.limits", "the limits are out of order; write [lowest, highest]")
-    elif beyond := [
-        each
-        for signal in jacket.temperatures
-        for each in values_of(signal)
-        if not lowest <= each <= highest
-    ]:
-        yield Problem(
-            "jacket.temperature",
-            f"{beyond[0]:g} K is outside jacket.limits, {lowest:g} to {highest:g} K; change either",
-        )
+        yield Problem(f"{table}.limits", LIMITS_OUT_OF_ORDER)
+    elif beyond := [each for each in values if not lowest <= each <= highest]:
+        message = f"{beyond[0]:g} K is outside {table}.limits, {lowest:g} to {highest:g} K"
+        yield Problem(f"{table}.temperature", f"{message}; change either")
 
 
 def _coolant(case: CaseTables) -> Iterator[Problem]:
     if case.jacket and case.mixture.isothermal:
         message = "an isothermal reactor takes whatever heat it needs; remove this table"
         yield Problem("jacket", f"{message}, or mixture.isothermal")
-    for key in ("direction", "heat_capacity") if case.jacket and not case.has_coolant else ():
-        if getattr(case.jacket, key):
+    for key in ("direction", "heat_capacity"):
+        if case.jacket and not case.has_coolant and getattr(case.jacket, key):
             yield Problem(f"jacket.{key}", "this belongs to a coolant; add jacket.capacity_rate")
 
 
@@ -128,14 +127,6 @@ def _correction(case: CaseTables) -> Iterator[Problem]:
 
 def _feed_control(case: CaseTables) -> Iterator[Problem]:
     feed, control = case.feed, case.control
-    if feed and feed.limits:
-        lowest, highest = feed.limits
-        beyond = [each for each in values_of(feed.temperature) if not lowest <= each <= highest]
-        if lowest >= highest:
-            yield Problem("feed.limits", "the limits are out of order; write [lowest, highest]")
-        elif beyond:
-            message = f"{beyond[0]:g} K is outside feed.limits, {lowest:g} to {highest:g} K"
-            yield Problem(FEED, f"{message}; change either")
     if control is None or not control.moves_the_feed:
         return
     key = "control.inputs" if control.feed_gain is None else "control.feed_gain"

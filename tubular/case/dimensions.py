@@ -21,8 +21,13 @@ RATES = {
     "volume": CONCENTRATION | {"[time]": -1.0},
     "mass": {"[substance]": 1.0, "[mass]": -1.0, "[time]": -1.0},
 }
-_UNITS = {"[substance]": "mol", "[mass]": "kg", "[length]": "m", "[time]": "s"}
-_UNITS["[temperature]"] = "K"
+_UNITS = {
+    "[substance]": "mol",
+    "[mass]": "kg",
+    "[length]": "m",
+    "[time]": "s",
+    "[temperature]": "K",
+}
 _NEGLIGIBLE = 1e-6
 
 

@@ -27,6 +27,11 @@ class Equation:
         net = {name: self.products.get(name, 0.0) - self.reactants.get(name, 0.0) for name in names}
         return {name: coefficient for name, coefficient in net.items() if coefficient}
 
+    @property
+    def mole_change(self) -> float:
+        """The sum of the net coefficients."""
+        return sum(self.changes.values())
+
 
 def parse_equation(text: str, species: Collection[str]) -> Equation:
     """Return the equation that `text` states among the known species.

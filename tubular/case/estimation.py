@@ -23,7 +23,8 @@ class Sensor(NamedTuple):
 
 def sensors_of(case: Any) -> list[Sensor]:
     """Return the estimator's sensors: by default a thermocouple at each probe, or at the outlet."""
-    names = case.estimator.sensors or case.places[:-1] or case.places
+    probes = [place for place in case.places if place != "outlet"]
+    names = case.estimator.sensors or probes or ["outlet"]
     known = _spellings(case)
     return [known[name] for name in names]
 
@@ -41,9 +42,10 @@ def estimator_problems(case: Any) -> Iterator[Problem]:
         message = f'"{unknown[0]}" is no probe, and no "c_NAME_PROBE"'
         yield Problem("estimator.sensors", f"{message}; {suggestion(unknown[0], list(known))}")
     elif case.mixture.isothermal and all(each.field == "T" for each in sensors_of(case)):
-        message = 'thermocouples tell nothing of an isothermal reactor; name an analyser, such as "'
-        yield Problem("estimator.sensors", f'{message}c_{next(iter(case.species))}_outlet"')
-    for key in table.spreads.keys() - set(table.parameters):
+        message = "thermocouples tell nothing of an isothermal reactor; name an analyser"
+        analyser = Sensor(f"c_{next(iter(case.species))}", "outlet").column
+        yield Problem("estimator.sensors", f'{message}, such as "{analyser}"')
+    for key in sorted(table.spreads.keys() - set(table.parameters)):
         yield Problem(
             "estimator.spreads", f'"{key}" is not among estimator.parameters; add it there'
         )
@@ -58,7 +60,7 @@ def _spellings(case: Any) -> dict[str, Sensor]:
     fields = ["T", *(f"c_{name}" for name in case.species)]
     sensors = [Sensor(field, place) for place in case.places for field in fields]
     known = {each.column: each for each in sensors}
-    if case.places == ["outlet"] and not hasattr(case, "probes"):  # A tank is all one place.
+    if not hasattr(case, "probes"):  # A tank is all one place.
         known |= {each.field: each for each in sensors}
     return known | {place: Sensor("T", place) for place in case.places}
 

@@ -211,8 +211,7 @@ class _FormulaParser(_Parser):
 
     def _name(self, token: _Token) -> Node:
         if token.text not in self._names:
-            advice = suggestion(token.text, self._names)
-            if not advice.startswith("did"):
-                advice = "write a column of history.csv, or a key of the case"
+            otherwise = "write a column of history.csv, or a key of the case"
+            advice = suggestion(token.text, self._names, otherwise)
             raise ExpressionError(f'unknown name "{token.text}"; {advice}', token.place)
         return Node("name", value=token.text, place=token.place)

@@ -1,12 +1,11 @@
 """The stream that a `[feed]` table describes, in numbers or in symbols."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from tubular.case.messages import Problem
 from tubular.case.schema import CaseTables
-from tubular.case.signals import Series, Signal, values_of
+from tubular.case.signals import Signal, combined, values_of
 from tubular.thermo.elementary import Field
 from tubular.thermo.mixture import gas_concentration
 from tubular.thermo.state import State
@@ -45,27 +44,6 @@ def feed_stream(
         divisor = sum(amounts) / gas_concentration(case.feed.pressure, temperature)
     state = State([each / divisor for each in amounts], temperature)
     return Stream(state, divisor if key == "molar_flows" else flow)
-
-
-def combined(signals: Sequence[Signal], formula: Callable[..., list[float]]) -> list[Signal]:
-    """Return some functions of several signals, at all the times that those list."""
-    times = sorted({time for each in signals if isinstance(each, Series) for time in each.times})
-    if not times:
-        return list(formula(*signals))
-    series = [each for each in signals if isinstance(each, Series)]
-    steps = {
-        a for each in series for a, b in zip(each.times, each.times[1:], strict=False) if a == b
-    }
-    moments = sorted([*times, *(math.nextafter(time, -math.inf) for time in steps)])
-    rows = [
-        formula(*(each.at(time) if isinstance(each, Series) else each for each in signals))
-        for time in moments
-    ]
-    listed = tuple(sorted([*times, *steps]))
-    return [
-        Series(times=listed, values=column) if len(set(column)) > 1 else column[0]
-        for column in zip(*rows, strict=True)
-    ]
 
 
 def feed_problems(case: CaseTables, flow_key: str, flow: Signal | None) -> Iterator[Problem]:

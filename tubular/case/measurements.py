@@ -1,6 +1,5 @@
 """Reads experiments from CSV files: the conditions of each, and what was measured."""
 
-import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -80,7 +79,8 @@ def read_measurements(
             raise InputError(printable(f"{path}: {error}")) from None
         found.doubts += [printable(f"{path}: {doubt}.") for doubt in file.doubts]
         named |= file.names
-    for name in sigmas.keys() - named:
+    if unmeasured := sigmas.keys() - named:
+        name = min(unmeasured)
         advice = suggestion(name, sorted(named))
         raise InputError(
             printable(f'a sigma is given for "{name}", which is not measured; {advice}')
@@ -89,6 +89,8 @@ def read_measurements(
 
 
 class _File:
+    """One file's columns, as the time, the conditions and the measurements."""
+
     def __init__(self, case: BaseCase, path: Path, sigmas: Mapping[str, float | str]) -> None:
         self._case = case
         self._tables = case.to_dict()
@@ -118,19 +120,14 @@ class _File:
         filled = np.isfinite([each.values for each in self._measured.values()]).any(axis=0)
         if self._times is None:
             for row in np.flatnonzero(filled).tolist():
-                given = {key: each[row] for key, each in self._conditions.items()}
-                yield self._experiment([row], {k: float(v) for k, v in given.items() if v == v})
+                yield self._experiment([row], self._conditions_of([row]))
             return
-        for row in np.flatnonzero(filled & ~(self._times >= 0)).tolist():
-            line = self._table.lines[row]
+        if untimed := np.flatnonzero(filled & ~(self._times >= 0)).tolist():
+            line = self._table.lines[untimed[0]]
             raise ValueError(f"line {line}: there is a measurement, but no time from 0 on; add it")
         for rows in self._runs():
-            conditions = {key: self._course(each, rows) for key, each in self._conditions.items()}
-            measured = [row for row in rows if filled[row]]
-            if measured:
-                yield self._experiment(
-                    measured, {k: v for k, v in conditions.items() if v is not None}
-                )
+            if measured := [row for row in rows if filled[row]]:
+                yield self._experiment(measured, self._conditions_of(rows))
 
     def _experiment(self, rows: Sequence[int], conditions: dict[str, Any]) -> Experiment:
         line = self._table.lines[min(rows)]
@@ -153,13 +150,10 @@ class _File:
         """
         times = self._times
         assert times is not None
-        rows = np.flatnonzero(np.isfinite(times)).tolist()
-        restarts = np.cumsum([0, *(np.diff(times[rows]) < 0)])
+        rows = np.flatnonzero(np.isfinite(times))
+        restarts = np.flatnonzero(np.diff(times[rows]) < 0) + 1
         groups: dict[object, list[int]] = {}
-        for _, numbered in itertools.groupby(
-            zip(restarts, rows, strict=True), lambda pair: pair[0]
-        ):
-            stretch = [row for _, row in numbered]
+        for stretch in (each.tolist() for each in np.split(rows, restarts)):
             labels = [self._labels(key, stretch) for key in self._conditions]
             for at, row in enumerate(stretch):
                 groups.setdefault(tuple(each[at] for each in labels), []).append(row)
@@ -177,12 +171,18 @@ class _File:
             return [("signal", rows[0])] * len(rows)
         return list(given[(np.isfinite(values).cumsum() - 1).clip(0)])
 
-    def _course(self, values: Floats, rows: list[int]) -> Any:
-        assert self._times is not None
-        given = [row for row in rows if np.isfinite(values[row])]
-        if given and np.ptp(values[given]):
-            return {"times": self._times[given].tolist(), "values": values[given].tolist()}
-        return float(values[given[0]]) if given else None
+    def _conditions_of(self, rows: list[int]) -> dict[str, Any]:
+        """Return each key that has a value in some rows: a number, or a signal if it varies."""
+        conditions: dict[str, Any] = {}
+        for key, values in self._conditions.items():
+            given = [row for row in rows if np.isfinite(values[row])]
+            if given and np.ptp(values[given]):
+                assert self._times is not None, "a steady state has one row"
+                times = self._times[given].tolist()
+                conditions[key] = {"times": times, "values": values[given].tolist()}
+            elif given:
+                conditions[key] = float(values[given[0]])
+        return conditions
 
     def _read(self, column: Column) -> None:
         heading = column.heading
@@ -197,11 +197,10 @@ class _File:
         elif name in known or (column_unit(name) is not None and not name.startswith(("T_", "c_"))):
             self._measured[name] = self._measurement(column, name)
         elif column.has_values:
-            advice = suggestion(heading.name, [*known, *keys_of_numbers(self._tables)])
-            if not advice.startswith("did"):
-                advice = (
-                    'head it as in history.csv, as "T_outlet", or with a key, as "feed.temperature"'
-                )
+            otherwise = (
+                'head it as in history.csv, as "T_outlet", or with a key, as "feed.temperature"'
+            )
+            advice = suggestion(heading.name, [*known, *keys_of_numbers(self._tables)], otherwise)
             raise ValueError(
                 f"{column.label} is no key of the case and no column of the history; {advice}"
             )

@@ -80,12 +80,18 @@ class Source:
         return f"{self.path}{line}: {dotted}: {problem.message}{marked}"
 
 
-def suggestion(word: str, known: Collection[str]) -> str:
-    """Return advice that names the nearest known word, or else all of them."""
+def nearest(word: str, known: Collection[str]) -> str | None:
+    """Return the known word of which this may be a misspelling."""
     by_lower_case = {name.lower(): name for name in known}
-    if nearest := difflib.get_close_matches(word.lower(), by_lower_case, n=1):
-        return f'did you mean "{by_lower_case[nearest[0]]}"?'
-    return f"use one of: {', '.join(known)}"
+    matches = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def suggestion(word: str, known: Collection[str], otherwise: str | None = None) -> str:
+    """Return advice that names the nearest known word; or else `otherwise`, or all of them."""
+    if (meant := nearest(word, known)) is not None:
+        return f'did you mean "{meant}"?'
+    return otherwise or f"use one of: {', '.join(known)}"
 
 
 def printable(text: str) -> str:

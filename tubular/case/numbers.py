@@ -11,7 +11,7 @@ from tubular.case.messages import Problem, suggestion
 from tubular.case.quantities import Quantity
 
 _SETTINGS = ("estimator", "mesh", "probes", "steady", "time", "title")
-_EDGES = ("zones", "edges")
+_EDGES = (("jacket", "zones"), ("bed", "activity", "edges"))
 
 
 def number_at(tables: Mapping[str, Any], key: str) -> float:
@@ -30,7 +30,7 @@ def number_at(tables: Mapping[str, Any], key: str) -> float:
     if value is None:
         advice = suggestion(key, keys_of_numbers(tables))
         raise Problem(key, f'the case has no number "{key}"; {advice}')
-    if parts[0] in _SETTINGS or not set(parts[1:3]).isdisjoint(_EDGES):
+    if _is_setting(parts):
         raise Problem(key, f'"{key}" is a setting of the study, and no number of the reactor')
     if parts[:2] == ("control", "parameters"):
         if len(parts) > 3:
@@ -43,8 +43,7 @@ def number_at(tables: Mapping[str, Any], key: str) -> float:
 
 def keys_of_numbers(tables: Mapping[str, Any]) -> list[str]:
     """Return the keys that `number_at` takes, of those that the tables spell out."""
-    keys = (each for each in _numbers_in(tables) if each[0] not in _SETTINGS)
-    return [".".join(each) for each in keys if set(each[1:3]).isdisjoint(_EDGES)]
+    return [".".join(key) for key in _numbers_in(tables) if not _is_setting(key)]
 
 
 def quantity_at(schema: Any, key: str) -> Quantity | None:
@@ -59,6 +58,10 @@ def quantity_at(schema: Any, key: str) -> Quantity | None:
         elif not any(typing.get_origin(each) in (dict, tuple) for each in parts):
             return None
     return next((each for each in parts if isinstance(each, Quantity)), None)
+
+
+def _is_setting(key: Key) -> bool:
+    return key[0] in _SETTINGS or any(key[: len(each)] == each for each in _EDGES)
 
 
 def _annotations(annotation: Any) -> Iterator[Any]:

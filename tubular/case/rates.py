@@ -21,7 +21,7 @@ Tables = TypeVar("Tables", bound=CaseTables)
 RATE_UNITS = {"volume": "mol/(m^3*s)", "mass": "mol/(kg*s)"}
 _BASES = {"concentration": dimensions.CONCENTRATION, "pressure": dimensions.PRESSURE}
 _LAWS = ("pre_exponential", "rate_constant", "rate", "pressure_rates", "chebyshev")
-_OF_POWER_LAWS = ("orders", "activation_energy", "temperature_exponent", "reverse", "negative")
+_OF_ARRHENIUS_LAWS = ("activation_energy", "temperature_exponent", "reverse", "negative")
 _OF_GASES = ("third_body", "falloff", "pressure_rates", "chebyshev")
 _FIT_ANY_UNITS: tuple[Dimension, ...] = (
     {},
@@ -62,9 +62,9 @@ def _misfits(case: CaseTables, reaction: ReactionTable) -> Iterator[Problem]:
         yield Problem(laws[1], f"the rate is given by `{laws[0]}` too; remove one of them")
     idle: tuple[str, ...] = ("units", "per")
     if reaction.rate is not None:
-        idle = (*_OF_POWER_LAWS, *_OF_GASES)
+        idle = ("orders", *_OF_ARRHENIUS_LAWS, *_OF_GASES)
     elif reaction.pressure_rates or reaction.chebyshev:
-        idle += (*_OF_POWER_LAWS[1:], "falloff")
+        idle += (*_OF_ARRHENIUS_LAWS, "falloff")
     for key in filter(lambda key: getattr(reaction, key), idle):
         yield Problem(key, f"this has no effect beside `{laws[0]}`; remove it")
     for key in filter(lambda key: getattr(reaction, key) and not case.is_gas, _OF_GASES):
@@ -101,8 +101,8 @@ def _with_equilibrium(case: CaseTables, reaction: ReactionTable) -> ReactionTabl
         raise Problem(key, f"{constant.value:g} is impossible; give a value above 0")
     if reaction.reverse or not (equation.reversible or reaction.rate):
         raise Problem(key, 'this gives the reverse rate; write "<=>", and no `reverse`')
-    growth = sum(equation.changes.values())
-    bases = list(_BASES)[: 2 if case.is_gas else 1]
+    growth = equation.mole_change
+    bases = list(_BASES) if case.is_gas else ["concentration"]
     units = {basis: product({}, _BASES[basis], growth) for basis in bases}
     fitting = [basis for basis in bases if are_alike(units[basis], constant.dimension)]
     if not constant.has_unit:
@@ -124,7 +124,7 @@ def _with_expression(
         if "K_eq" in tree.names() - case.constants.keys():
             in_pressures = any(node.kind == "p" or node.value == "p" for node in tree.walk())
             basis = reaction.equilibrium_basis or ("pressure" if in_pressures else "concentration")
-            growth = sum(parse_equation(reaction.equation, case.species).changes.values())
+            growth = parse_equation(reaction.equation, case.species).mole_change
             known = {**known, "K_eq": product({}, _BASES[basis], growth)}
             reaction = reaction.model_copy(update={"equilibrium_basis": basis})
         if reaction.units:

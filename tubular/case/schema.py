@@ -37,7 +37,8 @@ from tubular.case.values import (
     beside_the_case,
 )
 
-MOST_SPECIES, MOST_REACTIONS = 200, 2000
+MOST_SPECIES = 200
+MOST_REACTIONS = 2000
 _MOST_SECTIONS = 50
 AVAILABILITY_LAWS = (
     "availability",
@@ -235,14 +236,21 @@ class CaseTables(Table):
     @property
     def is_dilute(self) -> bool:
         """Whether the species are solutes in a liquid that is not listed."""
-        if self.is_gas or self.mixture.volumetric_heat_capacity is not None:
-            return not self.is_gas
+        if self.is_gas:
+            return False
+        if self.mixture.volumetric_heat_capacity is not None:
+            return True
         return any(each.heat_capacity is None for each in self.species.values())
 
     @property
     def has_coolant(self) -> bool:
         """Whether the jacket has a balance of its own."""
         return self.jacket is not None and self.jacket.capacity_rate is not None
+
+    @property
+    def voidage(self) -> float:
+        """The share of the reactor's volume that the fluid fills."""
+        return self.bed.voidage if self.bed else 1.0
 
     @property
     def catalyst_density(self) -> float | None:

@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -45,6 +46,27 @@ Signal: TypeAlias = float | Series
 def values_of(signal: Signal) -> tuple[float, ...]:
     """Return all the values that a signal lists. Steady states use the first."""
     return signal.values if isinstance(signal, Series) else (signal,)
+
+
+def combined(signals: Sequence[Signal], formula: Callable[..., list[float]]) -> list[Signal]:
+    """Return some functions of several signals, at all the times that those list."""
+    series = [each for each in signals if isinstance(each, Series)]
+    if not series:
+        return list(formula(*signals))
+    times = {time for each in series for time in each.times}
+    steps = {
+        time for each in series for time, later in itertools.pairwise(each.times) if time == later
+    }
+    just_before = [math.nextafter(time, -math.inf) for time in steps]
+    rows = [
+        formula(*(each.at(time) if isinstance(each, Series) else each for each in signals))
+        for time in sorted([*times, *just_before])
+    ]
+    listed = tuple(sorted([*times, *steps]))
+    return [
+        Series(times=listed, values=column) if len(set(column)) > 1 else column[0]
+        for column in zip(*rows, strict=True)
+    ]
 
 
 def read_signal(

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from tubular.case.case import BaseCase, read_case
-from tubular.case.feed import combined, feed_problems
+from tubular.case.changes import TUBE_ALTERNATIVES
+from tubular.case.feed import feed_problems
 from tubular.case.keys import Key
 from tubular.case.messages import Problem
 from tubular.case.schema import AVAILABILITY_LAWS, SectionsTable
-from tubular.case.signals import Signal, values_of
+from tubular.case.signals import Signal, combined, values_of
 from tubular.case.tube_schema import TubeTables, relative_edges
 from tubular.paths import Folder
 
@@ -53,7 +54,7 @@ class Case(TubeTables, BaseCase):
     @property
     def residence_time(self) -> float:
         """The fluid's volume over the feed's first flow, in s."""
-        return self.space_time * (self.bed.voidage if self.bed else 1.0)
+        return self.space_time * self.voidage
 
     @property
     def has_pressure_drop(self) -> bool:
@@ -90,7 +91,7 @@ class Case(TubeTables, BaseCase):
 
     def inconsistencies(self) -> list[Problem]:
         """Return everything that makes the case impossible to simulate."""
-        checks = (_flow, _parts, _zones, _bed, _probes, _mesh)
+        checks = (_flow, _jacket, _zones, _sections, _damping, _pressure_drop, _probes, _mesh)
         return [*super().inconsistencies(), *(each for check in checks for each in check(self))]
 
 
@@ -105,7 +106,7 @@ def load_case(path: Folder, changes: Mapping[str, Any] | None = None) -> Case:
 
 def _flow(case: Case) -> Iterator[Problem]:
     tube = case.tube
-    for first, second in (("radius", "diameter"), ("velocity", "flow_rate")):
+    for first, second in TUBE_ALTERNATIVES:
         if getattr(tube, first) is not None and getattr(tube, second) is not None:
             yield Problem(f"tube.{second}", f"the tube has a {first} too; give only one of them")
     key = "tube.velocity" if tube.flow_rate is None else "tube.flow_rate"
@@ -118,7 +119,7 @@ def _flow(case: Case) -> Iterator[Problem]:
         yield Problem(needing, "this needs the tube's cross-section; add tube.diameter")
 
 
-def _parts(case: Case) -> Iterator[Problem]:
+def _jacket(case: Case) -> Iterator[Problem]:
     jacket = case.jacket
     if case.has_coolant and case.tube.wall_radius is None and not case.mesh.file:
         yield Problem("jacket.capacity_rate", "this needs the tube's size; add tube.diameter")
@@ -154,7 +155,7 @@ def _edge_fault(case: Case, edges: Sequence[float]) -> str | None:
     return None
 
 
-def _bed(case: Case) -> Iterator[Problem]:
+def _sections(case: Case) -> Iterator[Problem]:
     if case.bed and isinstance(activity := case.bed.activity, SectionsTable):
         count = len(case.section_edges or ()) - 1
         if fault := _edge_fault(case, activity.edges):
@@ -162,9 +163,15 @@ def _bed(case: Case) -> Iterator[Problem]:
         elif len(activity.values) != count:
             message = f"the edges make {count} section(s); give one value for each"
             yield Problem("bed.activity.values", message)
+
+
+def _damping(case: Case) -> Iterator[Problem]:
     if case.needs_damping and case.mesh.stabilisation == "none":
         message = 'a coolant or a pressure drop needs some; use "auto"'
         yield Problem("mesh.stabilisation", message)
+
+
+def _pressure_drop(case: Case) -> Iterator[Problem]:
     if case.bed is None or not case.has_pressure_drop:
         if case.feed.pressure and not case.is_gas:
             message = "a liquid has this only with a pressure drop; add bed.particle_diameter"

@@ -31,7 +31,7 @@ class Conversion(NamedTuple):
     offset: float = 0.0
 
 
-class Measured(NamedTuple):
+class InSI(NamedTuple):
     """A number in SI, and the power of each base quantity in the unit that it was given in."""
 
     value: float
@@ -39,17 +39,17 @@ class Measured(NamedTuple):
     has_unit: bool
 
 
-def any_to_si(value: object) -> Measured:
+def any_to_si(value: object) -> InSI:
     """Return a quantity of any kind in SI, or raise a `ValueError` with the cause and the cure."""
     number, given = _split(value, "1/min") if isinstance(value, str) else (value, "")
     if not given:
-        return Measured(to_si(number, ""), {}, has_unit=False)
+        return InSI(to_si(number, ""), {}, has_unit=False)
     _refuse_unclear(given)
     if not (found := _measures(given)):
         raise ValueError(_misfit(given, ""))
     factor, offset, dimension = found[0]
     value = to_si(number, "") * factor + (ATMOSPHERE if is_gauge(given) else offset)
-    return Measured(to_si(value, ""), dimension, has_unit=True)
+    return InSI(to_si(value, ""), dimension, has_unit=True)
 
 
 def to_si(

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from tubular.case.keys import Key
-from tubular.case.messages import Problem, suggestion
+from tubular.case.messages import Problem, nearest, suggestion
 from tubular.case.values import NUMBER, TABLE
 
 _WORDING = {
@@ -32,14 +32,14 @@ _WORDING = {
 
 def problems_in(error: ValidationError, root: type[BaseModel]) -> list[Problem]:
     """Return the problems. A misspelt key is not reported a second time as a missing one."""
-    problems = [Problem(_key(details), _message(details, root)) for details in error.errors()]
-    meant = {
-        (*problem.key[:-1], problem.message.split('"')[-2])
-        for problem in problems
-        if problem.message.startswith("unknown key; did you mean")
-    }
-    missing = _WORDING["missing"]
-    return [each for each in problems if each.message != missing or each.key not in meant]
+    findings = error.errors()
+    unknown = [_key(each) for each in findings if each["type"] == "extra_forbidden"]
+    meant = {(*key[:-1], nearest(key[-1], _keys_of(key[:-1], root))) for key in unknown}
+    return [
+        Problem(_key(each), _message(each, root))
+        for each in findings
+        if each["type"] != "missing" or _key(each) not in meant
+    ]
 
 
 def _key(details: ErrorDetails) -> Key:

@@ -38,7 +38,8 @@ def copy_example(name: str, known: Collection[str], folder: Folder) -> Path:
     if name not in known:
         raise InputError(f'there is no example "{name}"; {suggestion(name, known)}')
     text = (_RUNS / f"{name}.toml").read_text(encoding="utf-8")
-    files = {Path(folder) / f"{name}.toml": text.replace("../meshes/", "").encode()}
+    case_file = Path(folder) / f"{name}.toml"
+    files = {case_file: text.replace("../meshes/", "").encode()}
     if mesh := tomllib.loads(text).get("mesh", {}).get("file"):
         source = _RUNS.with_name("meshes") / Path(mesh).name
         for each in (source, source.with_suffix(".geo")):
@@ -53,4 +54,4 @@ def copy_example(name: str, known: Collection[str], folder: Folder) -> Path:
             path.write_bytes(content)
     except OSError as error:
         raise InputError(f"{folder}: cannot write the example here: {error.strerror}") from None
-    return next(iter(files))
+    return case_file
