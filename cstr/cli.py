@@ -7,6 +7,7 @@ from typer import Option
 import cstr
 from tubular.terminal.commands import Commands
 from tubular.terminal.options import CaseFile, NoReport, Output, Quiet, Settings, result_folder
+from tubular.terminal.steps import case_from, show_result
 
 _commands = Commands(cstr, "Simulate stirred tanks under thermodynamics-based control.")
 main = _commands.main
@@ -22,5 +23,6 @@ def structure(
     quiet: Quiet = False,
 ) -> None:
     """Print the Brayton-Moser and port-Hamiltonian forms at a state, and map where they hold."""
-    case, folder = _commands.load(case_file, settings), result_folder(case_file, output)
-    _commands.close(cstr.structure(case, folder, at=at, report=not no_report), quiet)
+    case = case_from(cstr, case_file, settings)
+    folder = result_folder(case_file, output)
+    show_result(cstr.structure(case, folder, at=at, report=not no_report), quiet)

@@ -7,6 +7,7 @@ from typer import Option
 import tubular
 from tubular.terminal.commands import Commands
 from tubular.terminal.options import CaseFile, NoReport, Output, Quiet, Settings, result_folder
+from tubular.terminal.steps import case_from, show_result
 
 _commands = Commands(tubular, "Simulate tubular reactors under control, with or without mpirun.")
 main = _commands.main
@@ -28,8 +29,9 @@ def converge(
     quiet: Quiet = False,
 ) -> None:
     """Refine level by level, and report errors, orders and extrapolated values."""
-    case, folder = _commands.load(case_file, settings), result_folder(case_file, output)
+    case = case_from(tubular, case_file, settings)
+    folder = result_folder(case_file, output)
     result = tubular.converge(
         case, folder, levels=levels, transient=transient, refine=refine, report=not no_report
     )
-    _commands.close(result, quiet)
+    show_result(result, quiet)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 INTERRUPTED = 130
 """The exit status after an interrupt."""
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE_SECONDS = 3.0
 
 
@@ -49,7 +49,7 @@ class _Listener:
 
     def enforce(self, wakeups: int) -> None:
         """In a thread of its own, since Python runs no handler while MPI waits for a rank."""
-        while (number := os.read(wakeups, 1)) and number[0] not in _SIGNALS:
+        while (number := os.read(wakeups, 1)) and number[0] not in SIGNALS:
             pass
         while not self.settled.wait(_GRACE_SECONDS + 2 * self.pace):
             if self.comm and self.ranks > 1:
@@ -130,7 +130,7 @@ def abort(comm: "MPI.Comm", status: int = 1) -> None:
 
 
 def _listen(listener: _Listener, undo: ExitStack) -> None:
-    for number in _SIGNALS:
+    for number in SIGNALS:
         earlier = signal.signal(number, listener.receive)
         undo.callback(signal.signal, number, signal.SIG_DFL if earlier is None else earlier)
     reader, writer = os.pipe()

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from types import ModuleType
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option, Typer
 
@@ -10,6 +10,7 @@ from tubular.terminal.launch import launch, once, say
 from tubular.terminal.options import CaseFile, NoReport, Output, Quiet, Settings, result_folder
 from tubular.terminal.progress import progress_bar
 from tubular.terminal.searches import SearchCommands
+from tubular.terminal.steps import case_from, show_result
 from tubular.version import __version__
 
 
@@ -20,7 +21,7 @@ class Commands:
         self._package = package
         self.app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
         self.app.callback(help=f'{purpose}\n\nOptions for PETSc go after a lone "--".')(_overview)
-        searches = SearchCommands(package, self)
+        searches = SearchCommands(package)
         studies = self.run, self.steady, self.sweep, self.linearise, searches.fit, searches.optimise
         for verb in (*studies, self.check, self.new, self.report):
             self.app.command()(verb)
@@ -30,20 +31,6 @@ class Commands:
     def main(self) -> None:
         """Run the command line."""
         launch(lambda arguments: self.app(arguments, prog_name=self._package.__name__))
-
-    def load(self, case_file: Path, settings: list[str] | None) -> Any:
-        """Return the case with the changes of `--set`."""
-        from tubular.case.changes import parse_assignment
-
-        changes = dict(map(parse_assignment, settings or []))
-        return once(lambda: self._package.load_case(case_file, changes))
-
-    def close(self, result: Any, quiet: bool) -> None:
-        """Print a result's main figures."""
-        from tubular.results.headlines import result_text
-
-        if not quiet:
-            say(result_text(result))
 
     def run(
         self,
@@ -55,13 +42,13 @@ class Commands:
         quiet: Quiet = False,
     ) -> None:
         """Integrate a case in time."""
-        case = self.load(case_file, settings)
+        case = case_from(self._package, case_file, settings)
         folder = result_folder(case_file, output)
         with progress_bar(quiet=quiet) as progress:
             result = self._package.run(
                 case, folder, resume=resume, report=not no_report, progress=progress
             )
-        self.close(result, quiet)
+        show_result(result, quiet)
 
     def steady(
         self,
@@ -72,9 +59,9 @@ class Commands:
         quiet: Quiet = False,
     ) -> None:
         """Find the steady states and their stability."""
-        case = self.load(case_file, settings)
+        case = case_from(self._package, case_file, settings)
         folder = result_folder(case_file, output)
-        self.close(self._package.steady(case, folder, report=not no_report), quiet)
+        show_result(self._package.steady(case, folder, report=not no_report), quiet)
 
     def sweep(
         self,
@@ -88,12 +75,12 @@ class Commands:
         quiet: Quiet = False,
     ) -> None:
         """Follow the steady states round folds, and find folds and Hopf points."""
-        case = self.load(case_file, settings)
+        case = case_from(self._package, case_file, settings)
         folder = result_folder(case_file, output)
         result = self._package.sweep(
             case, folder, parameter=parameter, start=start, end=end, report=not no_report
         )
-        self.close(result, quiet)
+        show_result(result, quiet)
 
     def linearise(
         self,
@@ -110,7 +97,7 @@ class Commands:
     ) -> None:
         """Write the state-space matrices at the target, from inputs to outputs."""
         folder = result_folder(case_file, output)
-        case = self.load(case_file, settings)
+        case = case_from(self._package, case_file, settings)
         model = self._package.linearise(case, folder, inputs=inputs, outputs=outputs)
         if not quiet:
             counts = f"{len(model.inputs)} inputs, {len(model.outputs)} outputs"
@@ -120,7 +107,7 @@ class Commands:
         """Validate a case, and print it in SI with its characteristic numbers."""
         from tubular.terminal.check_text import check_text
 
-        case = self.load(case_file, settings)
+        case = case_from(self._package, case_file, settings)
         text = check_text(case, once(lambda: self._package.check(case)))
         if not quiet:
             say(text)
@@ -147,9 +134,8 @@ class Commands:
         if len(folders) == 1 and page is None:
             written = once(lambda: self._package.write_report(folders[0]))
         else:
-            written = once(
-                lambda: self._package.write_comparison(folders, page or "comparison.html")
-            )
+            page = page or Path("comparison.html")
+            written = once(lambda: self._package.write_comparison(folders, page))
         if not quiet:
             say(f"Wrote {written}")
 

@@ -13,7 +13,7 @@ from typing import Any, NoReturn, TypeVar
 
 from tubular.errors import TubularError
 from tubular.installation import needing_solvers
-from tubular.interrupts import INTERRUPTED, abort, deferred_interrupts, interruptible
+from tubular.interrupts import INTERRUPTED, SIGNALS, abort, deferred_interrupts, interruptible
 
 Value = TypeVar("Value")
 
@@ -124,7 +124,7 @@ def _end_interrupted() -> NoReturn:
 
 
 def _on_signals(handler: Any) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in SIGNALS:
         signal.signal(number, handler)
 
 

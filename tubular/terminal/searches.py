@@ -4,22 +4,23 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from types import ModuleType
+from typing import Annotated
 
 from typer import Argument, Option
 
 from tubular.errors import InputError
 from tubular.terminal.options import CaseFile, NoReport, Output, Quiet, Settings, result_folder
+from tubular.terminal.steps import case_from, show_result
 
 _PAUSE = 1.0
 
 
 class SearchCommands:
-    """Thin calls of a package's functions, given its other `Commands`."""
+    """Thin calls of a package's functions."""
 
-    def __init__(self, package: Any, commands: Any) -> None:
+    def __init__(self, package: ModuleType) -> None:
         self._package = package
-        self._commands = commands
 
     def fit(
         self,
@@ -47,7 +48,7 @@ class SearchCommands:
         """Fit numbers of the case to measurements, by least squares."""
         ranges = _ranges(parameters)
         result = self._package.fit(
-            self._commands.load(case_file, settings),
+            case_from(self._package, case_file, settings),
             data,
             result_folder(case_file, output),
             parameters=ranges,
@@ -55,7 +56,7 @@ class SearchCommands:
             report=not no_report,
             progress=None if quiet else _progress("least sum of squares"),
         )
-        self._commands.close(result, quiet)
+        show_result(result, quiet)
 
     def optimise(
         self,
@@ -85,7 +86,7 @@ class SearchCommands:
         """Find the best values of numbers of the case, under limits."""
         ranges = _ranges(vary)
         result = self._package.optimise(
-            self._commands.load(case_file, settings),
+            case_from(self._package, case_file, settings),
             result_folder(case_file, output),
             vary=ranges,
             maximise=maximise,
@@ -95,7 +96,7 @@ class SearchCommands:
             report=not no_report,
             progress=None if quiet else _progress("objective"),
         )
-        self._commands.close(result, quiet)
+        show_result(result, quiet)
 
 
 def _ranges(texts: list[str]) -> dict[str, tuple[str, str] | None]:
