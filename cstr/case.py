@@ -79,7 +79,7 @@ class Case(TankTables, BaseCase):
 
     def inconsistencies(self) -> list[Problem]:
         """Return everything that makes the case impossible to simulate."""
-        checks = (_supply, _volume, _bed, _start, _heating, _limits)
+        checks = (_supply, _volume, _bed, _start, _coordinates, _heating, _limits)
         problems = [*super().inconsistencies(), *(each for check in checks for each in check(self))]
         return problems or list(law_problems(self))
 
@@ -167,12 +167,8 @@ def _bed(case: Case) -> Iterator[Problem]:
 def _start(case: Case) -> Iterator[Problem]:
     initial = case.initial
     if initial.pressure or initial.mole_ratios is not None:
-        if (
-            not case.is_rigid_gas
-            or initial.concentrations
-            or initial.steady is not None
-            or not initial.pressure
-        ):
+        has_another_start = initial.concentrations or initial.steady is not None
+        if has_another_start or not (case.is_rigid_gas and initial.pressure):
             message = (
                 "only a gas with no feed.pressure starts from a pressure and mole_ratios, "
                 "and then from nothing else"
@@ -185,20 +181,24 @@ def _start(case: Case) -> Iterator[Problem]:
     contents = initial.concentrations or initial.mole_ratios or initial.mole_fractions
     if case.feed is None and not (initial.temperature and contents):
         yield Problem("initial", "a tank with no feed needs its temperature and contents; add them")
-    if case.tank.coordinates == "entropy":
-        lacking = any(species.entropy is None for species in case.species.values())
-        equations = (parse_equation(each.equation, case.species) for each in case.reactions)
-        derived = all(each.reversible for each in equations) and not any(
-            each.reverse for each in case.reactions
+
+
+def _coordinates(case: Case) -> Iterator[Problem]:
+    if case.tank.coordinates != "entropy":
+        return
+    has_entropies = all(species.entropy is not None for species in case.species.values())
+    follows_them = all(
+        parse_equation(each.equation, case.species).reversible and not each.reverse
+        for each in case.reactions
+    )
+    if obstacle := structure_obstacle(case):
+        yield Problem("tank.coordinates", f'the port-Hamiltonian form {obstacle}; use "energy"')
+    elif case.is_gas or not (has_entropies and follows_them):
+        yield Problem(
+            "tank.coordinates",
+            'the port-Hamiltonian form needs a liquid, every entropy, and reactions with "<=>" '
+            'and no `reverse`; give those, or use "energy"',
         )
-        if obstacle := structure_obstacle(case):
-            yield Problem("tank.coordinates", f'the port-Hamiltonian form {obstacle}; use "energy"')
-        elif case.is_gas or lacking or not derived:
-            yield Problem(
-                "tank.coordinates",
-                'the port-Hamiltonian form needs a liquid, every entropy, and reactions with "<=>" '
-                'and no `reverse`; give those, or use "energy"',
-            )
 
 
 def _heating(case: Case) -> Iterator[Problem]:

@@ -78,11 +78,10 @@ class TankPlant(Plant):
         """Close the loop with a law."""
         case, model, control = self._case, self.model, self.numbers.control
         assert control is not None, "only a case with this table has a law"
-        key = self.vessel.heating.key
         vessel, feed, _ = self._vessel_and_feed(self.assumed)
         *_, flow = self._vessel_and_feed(self.numbers)
-        target = {name: model.parameter(f"control.target.{name}") for name in (key, FLOW)}
-        actuators = self._actuators([key, FLOW, *(case.own_inputs if is_own else ())])
+        target = self._target_inputs()
+        actuators = self._actuators([*target, *(case.own_inputs if is_own else ())])
         past = now = Situation(vessel, self.state, feed, flow, self.target, target, 0.0, model)
         if control.feed_gain is not None:
             now = replace(now, feed=feed._replace(temperature=control_feed(self, case)))
@@ -128,12 +127,16 @@ class TankPlant(Plant):
             actuators[FEED] = feed_actuator(self, self._case)
         return {name: each for name, each in actuators.items() if name in keys}
 
+    def _target_inputs(self) -> dict[str, Field]:
+        keys = self.vessel.heating.key, FLOW
+        return {key: self.model.parameter(f"control.target.{key}") for key in keys}
+
     def _declare_effort(self, inputs: Mapping[str, Field]) -> None:
-        model, heating = self.model, self.vessel.heating
-        target = {name: model.parameter(f"control.target.{name}") for name in (heating.key, FLOW)}
+        heating = self.vessel.heating
+        target = self._target_inputs()
         if heating.key in inputs:
             distance = absolute(inputs[heating.key] - target[heating.key])
-            model.output("effort", heating.coefficient * distance)
+            self.model.output("effort", heating.coefficient * distance)
         self.is_controlled = True
 
     def _extra(self, name: str, first: float, scale: float | None = None) -> Field:

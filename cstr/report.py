@@ -117,7 +117,7 @@ def _inputs(view: View) -> Iterator[Chart]:
     if case.jacket or case.heater:
         yield chart("heat", "Heat into the tank", "heat (W)", "jacket_heat")
     if not case.is_batch:
-        is_feed = case.is_semi_batch or (case.is_gas and not case.is_rigid_gas)
+        is_feed = case.is_semi_batch or case.is_isobaric
         yield chart("flow", "Inflow" if is_feed else "Outflow", "flow (m³/s)", "flow")
     if "feed_temperature" in history:
         yield chart("feed_temperature", "Feed temperature", TEMPERATURE, "feed_temperature")
@@ -141,6 +141,7 @@ def _heat_curves(view: View) -> Chart:
 def _conditions(view: View) -> Chart:
     table = view.result.assumptions
     x, y = np.unique(table["conversion"]), np.unique(table["T"])
+    # A cold feed's map repeats its lowest temperature, in the first rows.
     production, along, heat = (
         table[name][-len(x) * len(y) :].reshape(len(y), len(x))
         for name in ("entropy_production", "reaction_slope", "heat_slope")

@@ -7,7 +7,15 @@ from pydantic import Field
 from tubular.case.quantities import Quantity
 from tubular.case.schema import CaseTables, ControlTable, InitialTable, JacketTable
 from tubular.case.signals import Signal
-from tubular.case.values import Number, Pressure, SpeciesName, Table, Temperature, VaryingFlow
+from tubular.case.values import (
+    Number,
+    Pressure,
+    Ratio,
+    SpeciesName,
+    Table,
+    Temperature,
+    VaryingFlow,
+)
 
 Flow = Annotated[float, Quantity("m^3/s", "not negative")]
 Power = Annotated[float, Quantity("W")]
@@ -44,7 +52,7 @@ class TankInitialTable(InitialTable):
     """A tank's `[initial]` table. A gas may be given by its pressure and its composition."""
 
     pressure: Pressure | None = None
-    mole_ratios: dict[SpeciesName, Annotated[float, Quantity("", "not negative")]] | None = None
+    mole_ratios: dict[SpeciesName, Ratio] | None = None
 
 
 class TankControlTable(ControlTable):
@@ -73,7 +81,7 @@ class TankControlTable(ControlTable):
     least_heat_damping: Positive = 1e-8
 
     inner_gain: Annotated[float, Quantity("1/s", "positive")] | None = None
-    least_sensitivity: Annotated[float, Quantity("", "not negative")] = 0.1
+    least_sensitivity: Ratio = 0.1
     entropy_bias: EntropyRate | None = None
     entropy_limits: tuple[EntropyRate, EntropyRate] | None = None
     override: tuple[Temperature, Temperature] | None = None

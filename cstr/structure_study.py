@@ -36,11 +36,9 @@ def structure_study(case: Case, at: str, recorder: Recorder) -> None:
         raise refusal(case, "reactions", f"either form {obstacles['port_hamiltonian']}")
     states = TankStates(recorder)
     state = states.target(case).state if at == "target" else states.start(case).state
-    named = {
-        name: max(float(value), 0.0) for name, value in zip(case.species, state[0], strict=True)
-    }
+    amounts = zip(case.species, state.concentrations, strict=True)
+    named = {name: max(float(value), 0.0) for name, value in amounts}
     summary = {"T": float(state.temperature), "concentrations": named, "obstacles": obstacles}
-    recorder.note({"unknowns": len(named) + 1, "dimension": 0, "structure": summary})
     if not obstacles["port_hamiltonian"]:
         form = at_state.port_hamiltonian(case, named, state.temperature)
         extra = {"matrix": form.matrix.tolist(), "entropy_production": form.entropy_production}
@@ -51,6 +49,7 @@ def structure_study(case: Case, at: str, recorder: Recorder) -> None:
         recorder.tabulate("assumptions", _assumption_map(case))
         if case.first_flow:
             summary["along_steady_states"] = _steady_ranges(case)
+    recorder.note({"unknowns": len(named) + 1, "dimension": 0, "structure": summary})
 
 
 def _plain(form: Any) -> dict[str, Any]:
@@ -71,11 +70,10 @@ def _assumption_map(case: Case) -> Table:
     """Return sigma, d and a3 over the conversions that the feed can reach, and over T."""
     feed = np.array(case.first_feed().concentrations)
     coefficients = np.array(Driven.first(Vessel.of(case)).coefficients)
-    room = -feed[coefficients != 0] / coefficients[coefficients != 0]
-    least, most = (
-        room[coefficients[coefficients != 0] > 0].max(initial=-feed.sum()),
-        room[coefficients[coefficients != 0] < 0].min(initial=feed.sum()),
-    )
+    made, used = coefficients > 0, coefficients < 0
+    # The extents at which the first product, and the first reactant, runs out.
+    least = (-feed[made] / coefficients[made]).max(initial=-feed.sum())
+    most = (-feed[used] / coefficients[used]).min(initial=feed.sum())
     conversion, temperature = (
         each.ravel() for each in np.meshgrid(_CONVERSIONS, _temperatures(case, 141))
     )
@@ -94,14 +92,18 @@ def _steady_ranges(case: Case) -> dict[str, Any]:
 
     def roots(values: Floats) -> list[float]:
         at = np.flatnonzero(values[:-1] * values[1:] < 0)
-        return (
-            temperatures[at] + np.diff(temperatures)[at] * values[at] / -np.diff(values)[at]
-        ).tolist()
+        beyond = np.diff(temperatures)[at] * values[at] / -np.diff(values)[at]
+        return (temperatures[at] + beyond).tolist()
 
-    along, ends = conditions["reaction_slope"], temperatures[[0, -1]].tolist()
-    edges = [ends[0]] * bool(along[0] > 0) + roots(along) + [ends[1]] * bool(along[-1] > 0)
+    along = conditions["reaction_slope"]
+    coldest, hottest = temperatures[[0, -1]].tolist()
+    edges = roots(along)
+    if along[0] > 0:
+        edges.insert(0, coldest)
+    if along[-1] > 0:
+        edges.append(hottest)
     return {
-        "range": ends,
+        "range": [coldest, hottest],
         "production_grows": [edges[at : at + 2] for at in range(0, len(edges) - 1, 2)],
         "singular_at": roots(conditions["heat_slope"]),
     }

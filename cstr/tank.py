@@ -31,7 +31,8 @@ _ABSENT = 1e-6
 _SOURCES = ("entropy_reaction", "entropy_mixing", "entropy_jacket")
 _AVAILABILITIES = ("availability", "thermal_availability")
 _TOTALS = (*_SOURCES, *_AVAILABILITIES, "entropy_production", "jacket_heat")
-_ASSIGNED_DAMPING = (
+_OUTPUT_OF_COLUMN = {"T_max": "T", "pressure": "p", "T_jacket_outlet": "T_jacket_outlet"}
+_DAMPING_WARNING = (
     "Power shaping works with an assigned damping at times: there d is above "
     "-control.least_reaction_damping, so its matrix is no longer that of the open loop."
 )
@@ -60,8 +61,12 @@ class Tank(Reactor):
         plant = plant or shared_plant(TankPlant, case, None, tuple(varied))
         super().__init__(case, plant, Space.point(), time_scale, target)
         self._reported = tuple(self.model.outputs)
-        if target is None:
-            return
+        if target is not None:
+            self._aim_at(target, is_controlled=plant.is_controlled)
+
+    def _aim_at(self, target: Target, *, is_controlled: bool) -> None:
+        """Describe the target, fix the bands in which it is reached, and tell any law of it."""
+        case = self.case
         vessel = Vessel.of(case)
         concentrations, temperature = target.state
         self.description["target"] = {
@@ -75,7 +80,7 @@ class Tank(Reactor):
         for name in () if case.is_semi_batch else self.species:
             least = _ABSENT * self.unknowns[name].scale
             self._bands[name] = _SETTLED_SHARE * max(self._aim[name], least)
-        if plant.is_controlled:
+        if is_controlled:
             for key, value in target.inputs.items():
                 self.set(f"control.target.{key}", value)
 
@@ -125,8 +130,7 @@ class Tank(Reactor):
         outputs = self.model.outputs
         if name == "entropy_production" and name not in outputs:
             outputs[name] = sum(outputs[each] for each in _SOURCES)
-        own = {"T_max": "T", "pressure": "p", "T_jacket_outlet": name}.get(name)
-        output = own or name.removesuffix("_outlet")
+        output = _OUTPUT_OF_COLUMN.get(name, name.removesuffix("_outlet"))
         if output in outputs and output not in _TOTALS:
             return Column(output, np.ones(1))
         return super().column(name, time, unknowns)
@@ -159,7 +163,7 @@ class Tank(Reactor):
         negligible = (1e-9 * sum(map(abs, sources.values())) + 1e-15) / reading.volume
         warnings = self.entropy_warnings(outputs["entropy_reaction"], negligible)
         if np.any(value.get(ASSIGNED_DAMPING)):
-            warnings.append(_ASSIGNED_DAMPING)
+            warnings.append(_DAMPING_WARNING)
         lowest = self.lowest(outputs)
         return Snapshot(row, outlet, {}, {}, reading, lowest, warnings, self.saturated(outputs))
 

@@ -42,10 +42,8 @@ class TankStates(SteadyStates):
         if case.control is None:
             return controlled_tank(case, None, None, self.varied)
         target = self.target(case)
-        own = build_law(case, case) if case.control.law == "power-shaping" else None
-        if isinstance(own, PowerShaping) and not own.has_minimum(Vessel.of(case), target.state):
-            message = "the shaped potential has no minimum at the target; raise these"
-            raise refusal(case, "control.stiffness", message)
+        if case.control.law == "power-shaping":
+            _require_minimum(case, target)
         if case.estimator:
             return estimated_tank(case, target, law, self.start(believed(case, first_guess=True)))
         return controlled_tank(case, target, law, self.varied)
@@ -88,6 +86,14 @@ class TankStates(SteadyStates):
             return _held_by_heat(variant, temperature)
         inputs = {FLOW: variant.first_flow, Vessel.of(case).heating.key: variant.first_setting}
         return Target(super().target(case).state, inputs)
+
+
+def _require_minimum(case: Case, target: Target) -> None:
+    law = build_law(case, case)
+    assert isinstance(law, PowerShaping), "only this law has a shaped potential"
+    if not law.has_minimum(Vessel.of(case), target.state):
+        message = "the shaped potential has no minimum at the target; raise these"
+        raise refusal(case, "control.stiffness", message)
 
 
 def _set_point_alone(case: Case, temperature: float | None) -> Target:

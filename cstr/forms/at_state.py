@@ -31,7 +31,8 @@ def brayton_moser(
         raise InputError(f'unknown potential "{potential}"; use "sigma" or "force"')
     if obstacle := brayton_moser_obstacle(case):
         raise refusal(case, "reactions", f"the Brayton-Moser form {obstacle}")
-    state, control = _state(case, concentrations, temperature), case.control or TankControlTable()
+    state = _state(case, concentrations, temperature)
+    control = case.control or TankControlTable()
     chosen = Potential(Driven.first(Vessel.of(case)), state if potential == "force" else None)
     return brayton_moser_form(chosen, state, control.coupling, control.margin)
 

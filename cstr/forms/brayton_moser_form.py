@@ -102,15 +102,15 @@ def brayton_moser_form(
     value, flux, along, heat, *by_amounts = evaluate(parts, state)
     with np.errstate(all="ignore"):
         corner = heat_damping(along, heat, coupling, margin)
-    names, matrix, drift = ["extent"], [[along, 0], [heat, corner]], [1.0, 0.0]
+    names = ["extent"]
+    matrix = [[along, 0], [heat, corner]]
+    drift = [1.0, 0.0]
     if in_amounts:
         made, second = coefficients[1], by_amounts[1]
         share = 4 * coupling * along / made
         matrix = [[along, second, 0], [share - second, share / made, 0], [-heat, 0, corner]]
-        names, drift = (
-            [f"n_{vessel.mixture.species[index].name}" for index in members],
-            [-1, made, 0],
-        )
+        names = [f"n_{vessel.mixture.species[index].name}" for index in members]
+        drift = [-1, made, 0]
     return BraytonMoser(
         coordinates=(*names, "H"),
         matrix=np.array(matrix, dtype=float),

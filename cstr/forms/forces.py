@@ -49,7 +49,7 @@ class Driven:
         return self.forward_flux(state) * exprel(-self.force(state) / GAS_CONSTANT)
 
     def extent(self, state: State, start: State) -> Field:
-        """Return how far it has run from `start`, in mol, judged by its first reactant."""
+        """Return how far it has run from `start`, in mol, judged by its first participant."""
         index, coefficient = self.reaction.changes[0]
         gain = state.concentrations[index] - start.concentrations[index]
         return self.vessel.volume * gain / coefficient

@@ -111,10 +111,8 @@ class PortHamiltonian:
 
 def port_hamiltonian_form(vessel: Vessel, state: State) -> PortHamiltonian:
     """Return the form at a state of numbers."""
-    species, reactions = (
-        vessel.mixture.species,
-        [Driven(vessel, each) for each in vessel.network.reactions],
-    )
+    species = vessel.mixture.species
+    reactions = [Driven(vessel, each) for each in vessel.network.reactions]
     matrices = np.zeros((len(reactions), len(species) + 1, len(species) + 1))
     matrices[:, :-1, -1] = [driven.coefficients for driven in reactions]
     matrices -= matrices.swapaxes(1, 2)

@@ -58,6 +58,7 @@ def build_law(case: Case, numbers: Case) -> TankLaw:
                 least_heat_damping=control.least_heat_damping,
             )
         case "entropy-cascade":
+            assert case.control and case.control.entropy_limits, "the checks have seen to this"
             return EntropyCascade(
                 on_pressure=control.pressure is not None,
                 gain=control.gain,
@@ -66,7 +67,7 @@ def build_law(case: Case, numbers: Case) -> TankLaw:
                 inner_gain=control.inner_gain,
                 least_sensitivity=control.least_sensitivity,
                 override=control.override,
-                integral_scale=max(case.to_dict()["control"]["entropy_limits"]),
+                integral_scale=max(case.control.entropy_limits),
             )
         case "reaction-force":
             return ReactionForce(control.gain, control.flow_gain)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from cstr.calculus import derivative
 from cstr.laws.situation import Situation
 from cstr.vessel import FLOW
+from tubular.control.laws import softened_quotient
 from tubular.control.loop import Action, Limits
 from tubular.thermo import reaction_entropy_production
 from tubular.thermo.elementary import Field, maximum, where
@@ -47,12 +48,11 @@ class EntropyCascade:
         sensitivity = change(state.carried(vessel.mixture)) / vessel.volume
         error = production(state) - reference
         excess = change(now.drift(now.flow)) + self.inner_gain * error
-        square = sensitivity**2 + self.least_sensitivity**2
-        flow = vessel.flow_limits.clip(
-            now.flow + sensitivity * excess / where(square > 0, square, 1.0)
-        )
+        correction = softened_quotient(excess, sensitivity, self.least_sensitivity)
+        flow = vessel.flow_limits.clip(now.flow + correction)
         if self.override is not None:
-            share = (state.temperature - self.override[0]) / (self.override[1] - self.override[0])
+            begins, ends = self.override
+            share = (state.temperature - begins) / (ends - begins)
             flow = maximum(flow, vessel.flow_limits.highest * Limits(0.0, 1.0).clip(share))
         capped = where(reference == wanted, 0.0, 1.0)
         outputs = {"storage": error**2 / 2, "at control.entropy_limits": capped}

@@ -23,7 +23,7 @@ def law_problems(case: Any) -> Iterator[Problem]:
     if (control := case.control) is None:
         return
     yield from _set_point(case)
-    for key in set(control.inputs or ()) - {*case.inputs, FEED}:
+    for key in sorted(set(control.inputs or ()) - {*case.inputs, FEED}):
         yield Problem(
             "control.inputs", f"this tank has no {key} to move; add it, or remove it here"
         )
@@ -130,11 +130,11 @@ def _thermodynamic_misfit(case: Any) -> str | None:
         reaction = network.reactions[0]
         low, high = (case.jacket and case.jacket.limits) or _USUAL_RANGE
         enthalpies = (network.mixture.molar_enthalpies(each) for each in (low, high))
-        heats = [
+        cold_heat, hot_heat = (
             dot(reaction.coefficients, (each[at] for at in reaction.participants))
             for each in enthalpies
-        ]
-        if heats[0] * heats[1] <= 0:
+        )
+        if cold_heat * hot_heat <= 0:
             return (
                 f"divides by the heat of reaction, which vanishes between {low:g} and {high:g} K; "
                 "use another law"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from tubular.case.schema import ControlTable
-from tubular.control.laws import AVAILABILITY_LAWS, Point
+from tubular.control.laws import AVAILABILITY_LAWS, Point, softened_quotient
 from tubular.control.loop import Action
 from tubular.model.symbolic import Points
 from tubular.thermo.elementary import Field, exp, minimum, where
@@ -85,8 +85,7 @@ class AvailabilityController:
         if self.typical_temperature is not None:
             error = (1 / point.target.temperature - 1 / temperature) * self.typical_temperature**2
             demand, error, product = zone.points.means(demand, error, error * demand)
-            square = error**2 + self.softening**2
-            demand += (product - error * demand) * error / where(square > 0, square, 1.0)
+            demand += softened_quotient(product - error * demand, error, self.softening)
         if zone.circuits:
             [warmer] = zone.points.means(temperature - point.target.temperature)
             demand = zone.target_setting + warmer + (demand - warmer) / zone.circuits.effectiveness

@@ -19,10 +19,13 @@ def feed_actuator(plant: Plant, case: Any) -> Actuator:
     """Return what moves the feed's temperature. Its flow stays that at the target's."""
     assert plant.numbers.feed, "the case's checks have seen to this"
     model = plant.model
-    model.drive(METERED, model.parameter(TARGET_FEED, _first(case, case.control.target)))
+    model.drive(
+        METERED, model.parameter(TARGET_FEED, _first_feed_temperature(case, case.control.target))
+    )
     model.output("feed_temperature", plant.fed_temperature)
     limits = Limits(*plant.numbers.feed.limits or ())
-    return Actuator(plant.inlet, "feed.limits", limits, [_first(case, case.initial.steady)])
+    earlier = _first_feed_temperature(case, case.initial.steady)
+    return Actuator(plant.inlet, "feed.limits", limits, [earlier])
 
 
 def control_feed(plant: Plant, case: Any) -> Field:
@@ -34,5 +37,5 @@ def control_feed(plant: Plant, case: Any) -> Field:
     return plant.inlet.spread(actuate(FEED, actuator, command, control.sample_time).coming)
 
 
-def _first(case: Any, changes: dict[str, Any] | None) -> float:
+def _first_feed_temperature(case: Any, changes: dict[str, Any] | None) -> float:
     return float((steady_variant(case, changes) if changes else case).first_feed().temperature)

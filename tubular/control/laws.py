@@ -93,6 +93,12 @@ class Point(Availability):
         return (self.balances.heat_capacity(warmed) - lost) / self.heat_capacity
 
 
+def softened_quotient(dividend: Field, divisor: Field, softening: Field) -> Field:
+    """Return a b/(b^2 + softening^2), with the softening in b's unit: a/b, but 0 at b = 0."""
+    square = divisor**2 + softening**2
+    return dividend * divisor / where(square > 0, square, 1.0)
+
+
 def thermal_law(point: Point, gain: Field, softening: Field) -> Field:
     """Return q_T = -e - G (K Cp + dCp/dt), under which the thermal availability decays at K.
 
@@ -168,5 +174,4 @@ def _mixing_factor(point: Point, softening: Field) -> Field:
     if point.balances.expansion:
         lost = point.expansivity * point.mixing / point.heat_capacity
         error = point.effectiveness * error - product * lost
-    square = error**2 + softening**2
-    return product * error / where(square > 0, square, 1.0)
+    return softened_quotient(product, error, softening)

@@ -7,6 +7,7 @@ to give. So nothing winds up at a limit. A law that also steers by the compositi
 rest wherever that is believed wrongly, so it gets the same for what each species misses.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -64,7 +65,9 @@ def observed(plant: Plant, case: Any, past: Point, coming: Point, setting: Field
     return replace(coming, missed_heat=heat, missed_production=production)
 
 
-def _missed(plant: Plant, case: Any, name: str, account: _Account, supply: Any) -> Field:
+def _missed(
+    plant: Plant, case: Any, name: str, account: _Account, supply: Callable[[Field], Field]
+) -> Field:
     """Return what a balance misses, given what the inputs supply as a function of its value."""
     model, label = plant.model, MISSED + name
     control: Any = plant.numbers.control

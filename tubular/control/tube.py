@@ -75,7 +75,8 @@ def _actuators(plant: TubePlant, case: Case, keys: Collection[str]) -> dict[str,
     assert control is not None and jacket is not None, "the case's checks have seen to this"
     actuators = {FEED: feed_actuator(plant, case)} if FEED in keys else {}
     if JACKET in keys:
-        limits, earlier = Limits(*jacket.limits or ()), first_jackets(case, case.initial.steady)
+        limits = Limits(*jacket.limits or ())
+        earlier = first_jackets(case, case.initial.steady)
         actuators[JACKET] = Actuator(
             plant.zones, "jacket.limits", limits, earlier, control.rate_limit
         )

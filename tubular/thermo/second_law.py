@@ -11,6 +11,7 @@ from tubular.thermo.rate_constants import RateLaw
 from tubular.thermo.reactions import Reaction
 
 _TOLERANCE = 1e-6
+_LARGEST_LOG = 600
 _TEMPERATURES = np.array([250.0, 400.0, 700.0])
 
 
@@ -27,12 +28,12 @@ def second_law_breaches(
         return []
     if reaction.pressure_law or not network.has_entropies(reaction):
         return []
-    orders = np.zeros((3, len(concentrations)))
-    for row, pairs in zip(orders, (forward.orders, reaction.changes, reverse.orders), strict=True):
+    ahead, net, back = np.zeros((3, len(concentrations)))
+    for row, pairs in ((ahead, forward.orders), (net, reaction.changes), (back, reverse.orders)):
         for index, number in pairs:
             row[index] = number
     breaches = []
-    if not np.allclose(orders[0] + orders[1], orders[2]):
+    if not np.allclose(ahead + net, back):
         breaches.append("the reverse orders must be the forward orders plus the net coefficients")
     if not (forward.pre_exponential and reverse.pre_exponential):
         return [*breaches, "neither pre_exponential may be 0"]
@@ -47,14 +48,15 @@ def second_law_breaches(
         [np.ones(3), -1 / (GAS_CONSTANT * _TEMPERATURES), np.log(_TEMPERATURES)]
     )
     mends = np.linalg.solve(terms, mismatch)
-    constant = "pre_exponential", reverse.pre_exponential * math.exp(min(mends[0], 600))
+    log_factor, energy_shift, exponent_shift = mends
+    constant = "pre_exponential", reverse.pre_exponential * math.exp(min(log_factor, _LARGEST_LOG))
     if reference := reverse.reference_temperature:
         shift = float(mends @ [1, -1 / (GAS_CONSTANT * reference), math.log(reference)])
-        constant = "rate_constant", reverse.pre_exponential * math.exp(min(shift, 600))
+        constant = "rate_constant", reverse.pre_exponential * math.exp(min(shift, _LARGEST_LOG))
     conditions = (
         ("entropies", *constant),
-        ("enthalpies", "activation_energy", reverse.activation_energy + mends[1]),
-        ("heat capacities", "temperature_exponent", reverse.temperature_exponent + mends[2]),
+        ("enthalpies", "activation_energy", reverse.activation_energy + energy_shift),
+        ("heat capacities", "temperature_exponent", reverse.temperature_exponent + exponent_shift),
     )
     sizes = np.abs(terms * mends).max(axis=0)
     return breaches + [
