@@ -14,8 +14,10 @@ from tests.helpers import assert_exact_jacobian, command, stored_fields
 from tubular.fem.discretisation import Discretisation
 from tubular.model.tube import TubePlant
 from tubular.reactors.tube import Tube
+from tubular.results.recorder import Recorder
 from tubular.solvers.newton import solve_steady
 from tubular.solvers.system import STEADY
+from tubular.studies.tube_states import TubeStates
 from tubular.thermo.state import Densities, State
 
 COOLANT = {"jacket.capacity_rate": 9.0, "jacket.zones": [0.6], "jacket.temperature": [575, 600]}
@@ -156,9 +158,6 @@ def test_a_manufactured_gas_converges_at_the_orders_of_theory(degree, cells):
 
 
 def test_the_jacobian_is_exact_with_a_coolant_a_recycle_and_a_law():
-    from tubular.results.recorder import Recorder
-    from tubular.studies.tube_states import TubeStates
-
     control = {"law": "availability", "gain": 0.1}
     case = bed(DISPERSED, COOLANT, {"tube.recycle": 0.3, "mesh.cells": 3, "control": control})
     tube = TubeStates(case, Recorder("run", None, MPI.COMM_SELF)).closed_loop(case, None)

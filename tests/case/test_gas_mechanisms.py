@@ -1,4 +1,6 @@
-"""Cantera's gas mechanisms, against Cantera."""
+"""Cantera's gas mechanisms, against Cantera and against the same chemistry in tables."""
+
+from math import log
 
 import numpy as np
 import pytest
@@ -8,7 +10,9 @@ from scipy.integrate import solve_ivp
 import cstr
 import tubular
 from tests.helpers import example
+from tests.tank.cases import tank
 from tubular.model.chemistry import build_network
+from tubular.thermo import GAS_CONSTANT
 
 cantera = pytest.importorskip("cantera")
 
@@ -166,3 +170,71 @@ def test_a_closed_vessel_explodes_as_cantera_says():
 def test_what_cannot_be_read_is_refused_by_name(name, words):
     with pytest.raises(tubular.InputError, match=words):
         hydrogen(name)
+
+
+DIMERISATION = """
+units: {length: cm, quantity: mol, activation-energy: kJ/mol}
+phases:
+- {name: gas, thermo: ideal-gas, species: [A, B, inert], kinetics: gas}
+species:
+- name: A
+  composition: {C: 1}
+  thermo: {reference-pressure: 2 bar,
+    model: constant-cp, T0: 400, h0: 57 kJ/mol, s0: S_A J/mol/K, cp0: 50 J/mol/K}
+- name: B
+  composition: {C: 2}
+  thermo: {reference-pressure: 2 bar,
+    model: constant-cp, T0: 300, h0: 0, s0: S_B J/mol/K, cp0: 95 J/mol/K}
+- name: inert
+  composition: {Ar: 1}
+  thermo: {reference-pressure: 2 bar,
+    model: constant-cp, T0: 300, h0: 0, s0: 192 J/mol/K, cp0: 29.1 J/mol/K}
+reactions:
+- equation: 2 A <=> B
+  rate-constant: {A: 2.0e+12, b: 0, Ea: 80}
+"""
+
+
+def dimerisation(tmp_path, old="", new="", changes=None):
+    entropies = {"S_A": 219 + 50 * log(4 / 3), "S_B": 307}
+    text = DIMERISATION.replace(old, new)
+    for name, entropy in entropies.items():
+        text = text.replace(name, repr(entropy - GAS_CONSTANT * log(2)))
+    (tmp_path / "gas.yaml").write_text(text)
+    tables = tank("C1").to_dict()
+    tables["mixture"]["mechanism"] = str(tmp_path / "gas.yaml")
+    del tables["species"], tables["reactions"]
+    tables["mixture"] |= changes or {}
+    return cstr.Case.from_dict(tables)
+
+
+def test_a_mechanism_gives_the_case_that_tables_do(tmp_path):
+    case = dimerisation(tmp_path)
+    assert "mechanism" not in case.to_toml()
+    found, expected = (cstr.steady(each).history for each in (case, tank("C1")))
+    for column in ("T_outlet", "c_B_outlet", "entropy_reaction"):
+        assert found[column] == approx(expected[column], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "changes", "words"),
+    [
+        (
+            "2 A <=> B",
+            "2 A + M <=> B + M",
+            {"model": "ideal-liquid"},
+            '"2 A \\+ M <=> B \\+ M" is "three-body',
+        ),
+        (
+            "model: constant-cp, T0: 300, h0: 0, s0: 192 J/mol/K, cp0: 29.1 J/mol/K",
+            "model: piecewise-Gibbs, h0: 0, data: {298.15: -1e7, 900: -2e8}",
+            None,
+            'species inert has "piecewise-Gibbs"',
+        ),
+        ("phases", "phasers", None, "Cantera cannot read it"),
+        ("", "", {"model": "ideal-liquid"}, "equilibrium of a gas"),
+    ],
+)
+def test_what_would_be_approximated_is_refused_by_name(old, new, changes, words, tmp_path):
+    with pytest.raises(cstr.InputError, match=words):
+        dimerisation(tmp_path, old, new, changes)

@@ -1,3 +1,5 @@
+"""Reading, changing and storing a case, and the messages about a faulty one."""
+
 import tomllib
 
 import pytest

@@ -142,6 +142,9 @@ def test_the_other_numbers_show_what_a_mark_means(text, feed):
     [
         ("t;c\n0;2.000\n60;2.100\n", 'line 2: "2.000".*decimals or thousands'),
         ("t;T\n0;300.125\n60;310,5\n", "line 2.*decimals or thousands"),
+        ("0\t300\n1,500\t310\n", "decimals or thousands"),
+        ("0;300.5\n1,5;310\n", "line 1.*point"),
+        ("0,300\n5\n9,310", "line 2"),
         ("t,T\n0,300,5\n60,310,5\n", "line 2.*3 cells"),
         ("60 300,5\n90 310,5\n", "commas or by spaces"),
         ("t T c\n0 330 5\n60 2100\n90 330 5\n", "line 3.*2 of 3 cells"),

@@ -5,9 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-import cstr
 import tubular
-from tests.helpers import command, dilute, example
+from tests.helpers import dilute, example
 from tests.tank.cases import tank
 from tubular.cache import cache_file
 from tubular.case import unit_factors
@@ -138,7 +137,6 @@ def test_a_mass_is_converted_by_the_molar_mass(tmp_path):
     with pytest.raises(tubular.InputError, match=r"feed\.concentrations\.A.*molar_mass"):
         dilute({"feed.concentrations.A": "30 g/L"})
     gas = tank("C1", {"species.A.molar_mass": 0.046, "feed.molar_flows.A": "331.2 kg/h"})
-    assert isinstance(gas, cstr.Case)
     assert gas.feed.molar_flows["A"] == approx(2)
 
 
@@ -174,8 +172,3 @@ def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
     (tmp_path / "tubular").write_text("a file in the folder's place")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert in_a_new_process("3 km", "m") == 3000
-
-
-def test_linearize_is_linearise():
-    assert tubular.linearize is tubular.linearise
-    assert "state-space matrices" in command("linearize", "--help").stdout

@@ -1,3 +1,5 @@
+"""The commands: what they print and write, and their exit statuses."""
+
 import json
 import tomllib
 
@@ -82,3 +84,8 @@ def test_petsc_has_no_complaint_about_either_name_of_the_step(name, tmp_path):
     done = command("run", case, "-o", tmp_path, *options, program="cstr")
     assert "WARNING" not in done.stdout + done.stderr
     assert json.loads((tmp_path / "summary.json").read_text())["steps"] == 4
+
+
+def test_linearize_is_linearise():
+    assert tubular.linearize is tubular.linearise
+    assert "state-space matrices" in command("linearize", "--help").stdout

@@ -1,9 +1,12 @@
 """The reference runs, as changes to the shipped examples. All tanks but the gas hold 1 L."""
 
 import numpy as np
+from mpi4py import MPI
 
 import cstr
+from cstr.targets import TankStates
 from tests.helpers import RUNS
+from tubular.results.recorder import Recorder
 
 LEAN = {
     "feed.molar_flows": {"A": 0.002, "inert": 0.048},
@@ -57,13 +60,4 @@ def amounts(case, values):
 
 def closed_loop(case):
     """Return the case's tank with its law."""
-    from mpi4py import MPI
-
-    from cstr.targets import TankStates
-    from tubular.results.recorder import Recorder
-
     return TankStates(Recorder("run", None, MPI.COMM_WORLD)).closed_loop(case, None)
-
-
-def pairs(*values):
-    return [each for value in values for each in {value, value.conjugate()}]

@@ -7,12 +7,13 @@ from pytest import approx
 import cstr
 from tests.helpers import assert_exact_jacobian
 from tests.quotes import assert_quoted
-from tests.tank.cases import VARIANTS, amounts, closed_loop, pairs, tank
+from tests.tank.cases import VARIANTS, amounts, closed_loop, tank
+from tubular.solvers.newton import solve_steady
 from tubular.solvers.stability import dense
 
 
 def assert_among(expected, eigenvalues):
-    for value in pairs(*expected):
+    for value in [*expected, *np.conj(expected)]:
         assert np.abs(np.subtract(eigenvalues, value)).min() < 1e-3 * abs(value)
 
 
@@ -129,8 +130,6 @@ def test_closed_loop(run):
     unknowns, jacobian = loop.vector(loop.target.state), loop.create_matrix()
     if result.case.is_gas:
         # The integral's steady value is where the inner loop leaves the flow that holds the target.
-        from tubular.solvers.newton import solve_steady
-
         assert solve_steady(loop, unknowns)
     loop.jacobian(0.0, unknowns, jacobian)
     assert_among(eigenvalues, np.linalg.eigvals(dense(jacobian)))
@@ -156,10 +155,8 @@ HOT = {"temperature": 370, "concentrations": {"A": 8000, "B": 2000}}
 def test_a_failing_start_ends_saturated_and_says_so(run, changes, end, limits):
     result = cstr.run(tank(run, {**changes, "time": {"end": 3000}}))
     assert result.history["T_outlet"][-1] == approx(end, abs=0.05 if run == "C1" else 1e-3)
-    phrase = {"A1": "A ends at {} K", "C1": "K the example ends at {} K", "D1": "{} K with both"}[
-        run
-    ]
-    assert_quoted("docs/tank.md", phrase, result.history["T_outlet"][-1])
+    phrases = {"A1": "A ends at {} K", "C1": "K the example ends at {} K", "D1": "{} K with both"}
+    assert_quoted("docs/tank.md", phrases[run], result.history["T_outlet"][-1])
     [warning] = result.warnings
     assert all(words in warning for words in ["saturated", *limits])
 

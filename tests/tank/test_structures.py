@@ -1,6 +1,7 @@
 """The identities of the two forms and of the laws, at random states of random networks."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ from cstr.laws.situation import Situation
 from cstr.vessel import Vessel
 from tests.helpers import assert_close, central_differences
 from tests.tank.cases import tank
-from tests.thermo.test_identities import conserved, of_conserved, random_network, seeds
+from tests.thermo.networks import conserved, of_conserved, random_network, seeds
 from tubular import thermo
 from tubular.control.controllers import AvailabilityController
 from tubular.control.loop import Limits
@@ -34,7 +35,7 @@ VOLUME, FLOW = 2e-3, 1e-5
 
 
 def random_vessel(seed, model="liquid", reactions=None):
-    """Return a vessel with no limits, whose rates are of the size of its flow, and four states."""
+    """Return a vessel with no limits, whose rates are of the size of its flow, and three states."""
     network, state = random_network(seed, model, varying=0)
     states = [
         State(list(held + 2000), temperature) for held, temperature in (state() for _ in range(3))
@@ -55,9 +56,16 @@ def random_vessel(seed, model="liquid", reactions=None):
         network, reactions=tuple(map(tamed, network.reactions[:reactions]))
     )
     jacket = Heating("jacket.temperature", 7.0 / VOLUME)
-    return Vessel(
-        network, VOLUME, jacket, FLOW if model == "rigid gas" else None, Limits()
-    ), *states
+    feed_flow = FLOW if model == "rigid gas" else None
+    return Vessel(network, VOLUME, jacket, feed_flow, Limits()), *states
+
+
+class Outcome(NamedTuple):
+    """A law's heat, in W, its storage function, and dZ/dt per volume under it."""
+
+    heat: float
+    storage: float
+    field: np.ndarray
 
 
 def availability_law(name):
@@ -65,7 +73,7 @@ def availability_law(name):
 
 
 def act(law, vessel, state, feed, target, flow=FLOW):
-    """Return the law's action, and dZ/dt per volume under it."""
+    """Return what a law does at a state."""
 
     def parts(now):
         inputs = {"tank.flow": flow, "jacket.temperature": 0.0}
@@ -75,9 +83,8 @@ def act(law, vessel, state, feed, target, flow=FLOW):
     flow, setting, storage = evaluate(parts, state)
     made, thermal = vessel.balances(feed, flow).drift(state)
     heat = 0.0 if vessel.feed_flow else vessel.heat(setting, state.temperature)
-    return (flow, heat, storage), np.array(
-        [*made, thermal + vessel.mixture.energy(made, 0.0) + heat / VOLUME]
-    )
+    field = np.array([*made, thermal + vessel.mixture.energy(made, 0.0) + heat / VOLUME])
+    return Outcome(heat, storage, field)
 
 
 def rate_of(function, vessel, state, field):
@@ -91,12 +98,11 @@ def availabilities(vessel, target):
         ratio = state.temperature / target.temperature
         return VOLUME * vessel.mixture.heat_capacity(*state) * (ratio - 1 - np.log(ratio))
 
-    return (
-        thermal,
-        lambda state: (
-            thermal(state) + VOLUME * vessel.mixture.mixing_availability(state[0], target[0])
-        ),
-    )
+    def whole(state):
+        mixing = vessel.mixture.mixing_availability(state.concentrations, target.concentrations)
+        return thermal(state) + VOLUME * mixing
+
+    return thermal, whole
 
 
 @given(seeds)
@@ -113,8 +119,10 @@ def test_a_gas_has_its_euler_relation_and_its_availability(seed):
         + np.dot(mixture.entropy_gradient(*target), step)
         - mixture.entropy(*state)
     )
-    parts = thermo.thermal_availability(mixture.heat_capacity(*state), state[1], target[1])
-    parts += mixture.mixing_availability(state[0], target[0])
+    parts = thermo.thermal_availability(
+        mixture.heat_capacity(*state), state.temperature, target.temperature
+    )
+    parts += mixture.mixing_availability(state.concentrations, target.concentrations)
     assert_close(parts, gap, 1e-9)
 
 
@@ -161,18 +169,23 @@ def test_the_brayton_moser_form_of_any_reaction(kind, seed):
 def test_the_availability_and_passivity_laws_have_their_decay(seed):
     vessel, state, feed, target = random_vessel(seed)
     thermal, whole = availabilities(vessel, target)
-    field = act(availability_law("thermal-availability"), vessel, state, feed, target)[1]
+    field = act(availability_law("thermal-availability"), vessel, state, feed, target).field
     assert rate_of(thermal, vessel, state, field) == approx(-0.02 * thermal(state), abs=1e-9)
 
-    potentials = VOLUME * np.array(vessel.mixture.mixing_potentials(state[0], target[0]))
-    isothermal = potentials @ vessel.balances(feed, FLOW).drift(State(state[0], target[1])).species
-    output = potentials @ np.subtract(feed[0], state[0])
+    potentials = VOLUME * np.array(
+        vessel.mixture.mixing_potentials(state.concentrations, target.concentrations)
+    )
+    isothermal = (
+        potentials
+        @ vessel.balances(feed, FLOW).drift(State(state.concentrations, target.temperature)).species
+    )
+    output = potentials @ np.subtract(feed.concentrations, state.concentrations)
     for law, flow_gain in (
         (availability_law("availability-split"), 0),
         (OpenPassivity(0.02, 1e-5), 1e-5),
     ):
         expected = -0.02 * thermal(state) + isothermal - flow_gain * output**2
-        assert rate_of(whole, vessel, state, act(law, vessel, state, feed, target)[1]) == approx(
+        assert rate_of(whole, vessel, state, act(law, vessel, state, feed, target).field) == approx(
             expected, abs=1e-9
         )
 
@@ -183,7 +196,7 @@ def test_a_closed_network_dissipates_its_availability(seed):
     vessel, random = Vessel.of(case), np.random.default_rng(seed)
     target = State([1319.210, 1319.210, 398.3837, 6282.407, 6282.407], 330.0)
     state = State(list(random.uniform(500, 6000, 5)), random.uniform(300, 370))
-    (_, heat, _), field = act(ClosedPassivity(2.0), vessel, state, state, target, 0.0)
+    heat, _, field = act(ClosedPassivity(2.0), vessel, state, state, target, 0.0)
     field[-1] += heat * (1 / vessel.volume - 1 / VOLUME)
     sigma = vessel.volume * thermo.reaction_entropy_production(vessel.network, *state)
     rate = rate_of(availabilities(vessel, target)[1], vessel, state, field) * vessel.volume / VOLUME
@@ -200,9 +213,11 @@ def test_a_closed_network_dissipates_its_availability(seed):
 def test_the_force_and_the_extent_decay_at_their_gains(seed):
     vessel, state, _, target = random_vessel(seed, reactions=1)
     driven = Driven.first(vessel)
-    feed = State(list(np.subtract(state[0], 900 * np.array(driven.coefficients))), 300.0)
+    feed = State(
+        list(np.subtract(state.concentrations, 900 * np.array(driven.coefficients))), 300.0
+    )
     for flow_gain in (None, 0.03):
-        field = act(ReactionForce(0.02, flow_gain), vessel, state, feed, target)[1]
+        field = act(ReactionForce(0.02, flow_gain), vessel, state, feed, target).field
         error = driven.force(state) - driven.force(target)
         assert rate_of(driven.force, vessel, state, field) == approx(-0.02 * error, rel=1e-9)
     rate = rate_of(lambda near: driven.extent(near, target), vessel, state, field)
@@ -216,10 +231,13 @@ def test_power_shaping_makes_the_loop_a_gradient_system(kind, seed):
     vessel, target, other, _ = random_vessel(seed, reactions=1)
     driven, law = Driven.first(vessel), PowerShaping(kind, (2.0, 1e-9), 0.5, 2.0, 5.0, 1e-8)
     feed, state = (
-        State(list(np.add(target[0], extent * np.array(driven.coefficients))), other.temperature)
+        State(
+            list(np.add(target.concentrations, extent * np.array(driven.coefficients))),
+            other.temperature,
+        )
         for extent in (-700, 300)
     )
-    (_, _, storage), field = act(law, vessel, state, feed, target)
+    _, storage, field = act(law, vessel, state, feed, target)
     potential = Potential(driven, target if kind == "force" else None)
     along, heat, *gradient = evaluate(
         lambda at: [*potential.plane_slopes(at), *law.shaped(vessel, at, target)[1]], state
@@ -234,7 +252,7 @@ def test_power_shaping_makes_the_loop_a_gradient_system(kind, seed):
     assert np.dot(gradient, speeds) < 0
 
     def shaped(y):
-        held = np.add(state[0], y[0] / VOLUME * np.array(driven.coefficients))
+        held = np.add(state.concentrations, y[0] / VOLUME * np.array(driven.coefficients))
         energy = vessel.mixture.energy(*state) + y[1] / VOLUME
         near = State(list(held), vessel.mixture.temperature(held, energy))
         return evaluate(lambda at: [law.shaped(vessel, at, target)[0]], near)[0]
@@ -252,17 +270,17 @@ def test_the_inner_loop_of_the_cascade_tracks_its_reference(seed):
         return VOLUME * thermo.reaction_entropy_production(vessel.network, *near)
 
     reference = 0.05 + 1e-3 * (target.temperature - state.temperature)
-    rate = rate_of(sigma, vessel, state, act(law, vessel, state, feed, target)[1])
+    rate = rate_of(sigma, vessel, state, act(law, vessel, state, feed, target).field)
     assert rate == approx(-2 * (sigma(state) - reference), rel=1e-9)
 
 
 def test_the_forms_at_the_reference_targets():
-    for run, expected in (("B1", (-19.6980, 2.07155e-4)), ("B3", (11.3982,))):
-        form = cstr.structure(tank(run), at="target").summary["structure"]
-        assert (form["brayton_moser"]["reaction_slope"], form["brayton_moser"]["heat_slope"])[
-            : len(expected)
-        ] == approx(expected, rel=1e-5)
-        assert form["brayton_moser"]["is_definite"] == (run == "B1")
+    form = cstr.structure(tank("B1"), at="target").summary["structure"]["brayton_moser"]
+    assert (form["reaction_slope"], form["heat_slope"]) == approx((-19.6980, 2.07155e-4), rel=1e-5)
+    assert form["is_definite"]
+    form = cstr.structure(tank("B3"), at="target").summary["structure"]
+    assert form["brayton_moser"]["reaction_slope"] == approx(11.3982, rel=1e-5)
+    assert not form["brayton_moser"]["is_definite"]
     force = cstr.brayton_moser(tank("B2"), form["concentrations"], 328, potential="force")
     assert force.reaction_slope == approx(-21.9023, rel=1e-5)
     assert form["along_steady_states"]["production_grows"][0][1] == approx(334.146, abs=2e-3)

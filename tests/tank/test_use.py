@@ -1,5 +1,6 @@
 """The `cstr` command, and what it refuses."""
 
+import math
 import re
 
 import pytest
@@ -98,7 +99,7 @@ def test_what_does_not_fit_is_refused_before_the_run(run, changes, words, tmp_pa
 )
 def test_check_names_the_condition_of_the_second_law_that_fails(changes, keys, caplog):
     reverse = {
-        "pre_exponential": 3e8 * 2.718281828459045 ** (60 / GAS_CONSTANT),
+        "pre_exponential": 3e8 * math.exp(60 / GAS_CONSTANT),
         "activation_energy": 1e5,
     }
     case = tank(

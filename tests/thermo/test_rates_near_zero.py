@@ -8,9 +8,11 @@ import pytest
 
 import cstr
 from cstr.tank import Tank
+from tests.tank.cases import tank
 from tubular.model.chemistry import build_network
 from tubular.model.plant import TRACE_SHARE
 from tubular.model.scales import concentration_scales
+from tubular.thermo import IdealLiquid, Network, RateLaw, Reaction, Species
 
 REVERSE = {"reverse": {"pre_exponential": 0.7}}
 REACTIONS = [
@@ -75,15 +77,32 @@ def test_a_first_order_stays_linear_through_zero():
 
 def test_each_reactant_fades_at_a_share_of_its_own_scale():
     case = batch({"equation": "A + B -> C", "orders": {"A": 0, "B": 0.5}}, A=1000, B=4e-6)
-    tank = Tank(case)
-    unknowns = tank.vector(case.initial_state())
-    rates = tank.create_vector()
+    reactor = Tank(case)
+    unknowns = reactor.vector(case.initial_state())
+    rates = reactor.create_vector()
     for share, faded in [(1e-6, 1.0), (0.75, 1.25**-1.5)]:
-        tank.set(TRACE_SHARE, share)
-        tank.rate(0.0, unknowns, rates)
-        assert tank.unpack(rates)["c_C"] == pytest.approx(3 * 2e-3 * faded, rel=1e-10)
+        reactor.set(TRACE_SHARE, share)
+        reactor.rate(0.0, unknowns, rates)
+        assert reactor.unpack(rates)["c_C"] == pytest.approx(3 * 2e-3 * faded, rel=1e-10)
 
 
 def test_a_catalyst_does_not_limit_the_scale_of_a_product():
     case = batch({"equation": "A + C -> B + C"}, A=800, C=1e-6)
     assert concentration_scales(case).tolist() == [800, 800, 1e-6, 55000]
+
+
+@pytest.mark.parametrize("order", [0.0, 0.5, 1.5])
+def test_zero_and_fractional_orders_stop_with_their_reactant(order):
+    mixture = IdealLiquid((Species("A", 50.0), Species("B", 50.0)))
+    reaction = Reaction(((0, -1.0), (1, 1.0)), RateLaw(((0, order),), 3.0))
+    network = Network(mixture, (reaction,), traces=(1e-6, 1e-6))
+    assert network.rates([7.0, 1.0], 300.0)[0] == pytest.approx(3 * 7**order, rel=1e-12)
+    assert network.rates([0.0, 1.0], 300.0) == [0]
+    assert network.rates([-1e-9, 1.0], 300.0)[0] < 0
+
+
+def test_a_zero_order_reaction_stops_when_its_reactant_is_gone():
+    reaction = {"equation": "A -> B", "pre_exponential": 20, "orders": {"A": 0}}
+    closed = {"tank.flow": 0, "control": None, "time": {"end": 160, "output_interval": 40}}
+    history = cstr.run(tank("A1", {**closed, "reactions": [reaction]})).history
+    assert history["c_A_outlet"][[0, 1, 3, 4]] == pytest.approx([1600, 800, 0, 0], abs=1e-4)
