@@ -40,8 +40,8 @@ def forget_earlier_studies():
     from tubular.model import recent
     from tubular.studies import operating_points
 
-    for kept in (recent._recent, *operating_points._RECENT.values()):
-        kept.clear()
+    recent._recent.clear()
+    operating_points._recent.clear()
 
 
 def stored_fields(folder, index=0):

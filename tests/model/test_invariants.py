@@ -1,10 +1,10 @@
-"""A run without the species that follow from the others is the run with them."""
+"""A run without the fields that follow from the others is the run with them."""
 
 import pytest
 from pytest import approx
 
 import tubular
-from tubular.model.invariants import implied_species
+from tubular.model.invariants import implied_fields
 from tubular.studies import tube_states
 
 TABLES = {
@@ -19,6 +19,7 @@ TABLES = {
     "mesh": {"cells": 6, "degree": 4},
     "time": {"end": 30, "output_interval": 10, "tolerance": 1e-9},
 }
+INERT = {"reactions": [], "initial.concentrations": {"D": 30}}
 RAMP = {"times": [0, 10], "values": [700, 500]}
 
 
@@ -31,14 +32,20 @@ RAMP = {"times": [0, 10], "values": [700, 500]}
         ({"initial.concentrations": {"A": 500, "B": 300, "D": 130}}, ["c_C", "c_D"]),
         ({"initial.steady": {"feed.concentrations.D": 80}}, ["c_C", "c_dye"]),
         ({"feed.concentrations.A": RAMP}, ["c_dye"]),
+        ({"mixture.isothermal": True}, ["c_C", "c_D", "c_dye", "T"]),
+        (INERT, ["c_B", "c_C", "c_D", "T"]),
+        (INERT | {"initial.temperature": 335}, ["c_B", "c_C", "c_D"]),
+        (INERT | {"jacket": {"coefficient": 4e4, "temperature": 340}}, ["c_B", "c_C", "c_D"]),
+        ({"reactions": []}, ["c_A", "c_B", "c_C", "c_D", "c_dye"]),
     ],
 )
 def test_only_what_the_feed_and_the_start_agree_on_is_left_out(changes, expected, monkeypatch):
     case = tubular.Case.from_dict(TABLES).changed(changes)
-    assert [each.name for each in implied_species(case)] == expected
+    assert [each.name for each in implied_fields(case)] == expected
     lean = tubular.run(case)
-    monkeypatch.setattr(tube_states, "implied_species", lambda _: ())
+    monkeypatch.setattr(tube_states, "implied_fields", lambda _: ())
     whole = tubular.run(case)
     assert lean.summary["unknowns"] == whole.summary["unknowns"]
     for name in whole.fields:
         assert lean.fields[name][:] == approx(whole.fields[name][:], rel=1e-6, abs=1e-5), name
+    assert lean.history["jacket_heat"] == approx(whole.history["jacket_heat"], rel=1e-6, abs=1e-3)

@@ -109,9 +109,10 @@ class BaseCase(CaseTables):
 
     def remembered(self, function: Callable[[Self], Answer]) -> Answer:
         """Return a function of the chemistry, the feed and the start, worked out only once."""
-        if function not in self._remembered:
-            self._remembered[function] = function(self)
-        return self._remembered[function]
+        known = self._remembered
+        if function not in known:
+            known[function] = function(self)
+        return known[function]
 
     def first_feed(self) -> State:
         """Return the feed before any change in time. A batch's is its initial state."""
@@ -203,6 +204,11 @@ def signal_files(case: BaseCase) -> dict[str, Origin]:
 def steady_variant(case: Kind, changes: Mapping[str, Any]) -> Kind:
     """Return the open-loop case that a `{changes}` table of `case` describes."""
     return _variant(case, steady_tables(case, changes))
+
+
+def earlier_case(case: Kind) -> Kind | None:
+    """Return the case in whose steady state a run starts, if it does so."""
+    return None if case.initial.steady is None else steady_variant(case, case.initial.steady)
 
 
 def believed(case: Kind, *, first_guess: bool = False) -> Kind:

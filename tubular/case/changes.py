@@ -78,6 +78,8 @@ def set_value(tables: dict[str, Any], key: Key, value: Any) -> None:
 
 def plain(value: Any) -> Any:
     """Return a copy made of what TOML can hold: tuples and arrays become lists."""
+    if type(value) in (float, str, int, bool):  # Most are, and the other tests are slow.
+        return value
     if hasattr(value, "model_dump"):
         return plain(value.model_dump(exclude_none=True))
     if isinstance(value, Mapping):

@@ -1,5 +1,6 @@
 """Dotted keys such as `reactions.0.pre_exponential`, and where they stand in a TOML text."""
 
+import functools
 import re
 from collections import Counter
 from typing import NamedTuple, TypeAlias
@@ -19,6 +20,7 @@ class Position(NamedTuple):
     column: int
 
 
+@functools.lru_cache(maxsize=1024)
 def split_key(dotted: str) -> Key:
     """Return the parts of a dotted key. A part in quotes may hold dots."""
     parts = re.findall(r""""([^"]*)"|'([^']*)'|([^.]+)""", dotted)

@@ -33,31 +33,40 @@ class Flow:
     """
 
     def __init__(self, forms: Forms, case: Case) -> None:
-        outline = forms.plan.outline
-        comm = forms.domain.mesh.comm
+        outline, dimension = forms.plan.outline, forms.shape.dimension
         count = forms.space.dofmap.index_map.size_local
-        dimension = forms.shape.dimension
         inlet = _nodes_on(forms, Boundary.INLET)[:count]
         outlet = _nodes_on(forms, Boundary.OUTLET)[:count]
-        darcy = case.tube.flow == "darcy" and dimension > 1
-        axis = forms.constant(np.eye(dimension)[0] if outline.axis is None else outline.axis)
-        scale = forms.constant(1.0)
-        self.velocity = scale * axis
-        self.direction = axis
+        self.coordinates = physical(forms.space.tabulate_dof_coordinates()[:count], forms.plan)
+        axis = np.eye(dimension)[0] if outline.axis is None else outline.axis
+        positions = (self.coordinates[:, :dimension] - outline.origin) @ axis / outline.length
+        self.direction = forms.constant(axis)
+        self.velocity = forms.constant(1.0) * self.direction
+        self.inflow: Floats = inlet * forms.domain.section
+        self.outflow: Floats = outlet * forms.domain.section
         if dimension > 1:
-            offset = forms.place - forms.constant(outline.origin)
-            square_radius = ufl.dot(offset, offset) - ufl.dot(offset, axis) ** 2
-            bend = outline.radius**-2 if case.tube.flow == "laminar" and outline.radius else 0.0
-            profile = forms.constant(float(not darcy)) - forms.constant(bend) * square_radius
-            pressure = forms.function(inlet * float(darcy))
-            self.velocity = scale * (profile * axis - forms.gradient(pressure))
+            pressure = self._across_the_sections(forms, case, inlet, outlet)
+            positions = 1 - pressure if outline.axis is None else positions
+        self.positions: Floats = np.where(inlet | outlet, outlet.astype(float), positions)
+
+    def _across_the_sections(
+        self, forms: Forms, case: Case, inlet: np.ndarray, outlet: np.ndarray
+    ) -> Floats:
+        """Give the flow its profile in 2D or 3D, and return p."""
+        outline, comm, axis = forms.plan.outline, forms.domain.mesh.comm, self.direction
+        darcy = case.tube.flow == "darcy"
+        scale = forms.constant(1.0)
+        offset = forms.place - forms.constant(outline.origin)
+        square_radius = ufl.dot(offset, offset) - ufl.dot(offset, axis) ** 2
+        bend = outline.radius**-2 if case.tube.flow == "laminar" and outline.radius else 0.0
+        profile = forms.constant(float(not darcy)) - forms.constant(bend) * square_radius
+        pressure = forms.function(inlet * float(darcy))
+        self.velocity = scale * (profile * axis - forms.gradient(pressure))
         outflows = forms.over_volume(ufl.dot(self.velocity, forms.gradient(forms.test)))
         leaving = forms.vector(outflows)
         inner = ~(inlet | outlet)
-        if dimension > 1 and largest(comm, np.abs(leaving[inner])) > 1e-12 * largest(
-            comm, -leaving
-        ):
-            pressure.x.array[:count] += _pressure(forms, np.where(inner, leaving, 0.0), inner)
+        if largest(comm, np.abs(leaving[inner])) > 1e-12 * largest(comm, -leaving):
+            pressure.x.array[: len(inner)] += _pressure(forms, np.where(inner, leaving, 0.0), inner)
             pressure.x.scatter_forward()
             leaving = forms.vector(outflows)
 
@@ -71,13 +80,7 @@ class Flow:
         if darcy:
             speed = ufl.sqrt(ufl.dot(self.velocity, self.velocity) + 1e-30)
             self.direction = self.velocity / speed
-        self.coordinates = physical(forms.space.tabulate_dof_coordinates()[:count], forms.plan)
-        if outline.axis is None:
-            positions = 1 - pressure.x.array[:count]
-        else:
-            offsets = self.coordinates[:, :dimension] - outline.origin
-            positions = offsets @ outline.axis / outline.length
-        self.positions: Floats = np.where(inner, positions, outlet.astype(float))
+        return np.array(pressure.x.array[: len(inner)])
 
 
 def _nodes_on(forms: Forms, boundary: Boundary) -> np.ndarray:

@@ -105,9 +105,11 @@ class Forms:
     def gradients(self, direction: Any) -> list[PETSc.Mat]:
         """Return (grad c, w): its part along a direction, then each coordinate of the rest."""
         gradient, dimension = self.gradient(self.trial), self.shape.dimension
+        if dimension == 1:  # This form has been compiled already.
+            return [self.convection(self.constant(1.0) * direction).transpose()]
         along = ufl.dot(gradient, direction)
         parts = ufl.as_vector([along, *(gradient - along * direction)])
-        units = np.eye(dimension + 1)[: dimension + (dimension > 1)]
+        units = np.eye(dimension + 1)
         return [
             self.matrix(self.over_volume(ufl.dot(parts, self.constant(unit)) * self.test))
             for unit in units

@@ -44,6 +44,7 @@ class Evaluator:
             self.unknowns[region] = np.zeros((count, len(region.unknowns)))
         self.sources: dict[Link, Stage] = {}
         self._arrays: dict[str, Floats] = {}
+        self._addresses: dict[str, int] = {}
         self._settled: set[Link] = set()
         self.time = self.array(TIME)
 
@@ -62,9 +63,14 @@ class Evaluator:
                 self._arrays[name] = np.require(self.space.values[name], float, ["C"])
             else:
                 count = 1 if symbol.kind is Kind.PARAMETER else self.graphs[symbol.points].count
-                self._arrays[name] = np.zeros(count)
+                self._arrays[name] = np.empty(count)
                 self._arrays[name][:] = self.model.values.get(name, 0.0)
         return self._arrays[name]
+
+    def _address(self, name: str) -> int:
+        if name not in self._addresses:
+            self._addresses[name] = self.array(name).ctypes.data
+        return self._addresses[name]
 
     def unsettle(self) -> None:
         """Note that a number has changed, so that the links which depend on no unknown are due."""
@@ -80,7 +86,7 @@ class Evaluator:
                 arguments = list(link.arguments.values())
                 self.sources[link] = self.stage(link.source, arguments, derivatives=derivatives)
         graph, unknowns = self.graphs[points], self.unknowns[points]
-        kernel = Kernel(trace, graph, unknowns, self.array, self.comm, derivatives=derivatives)
+        kernel = Kernel(trace, graph, unknowns, self._address, self.comm, derivatives=derivatives)
         moved = any(link.function or self.sources[link].is_dynamic for link in links)
         return Stage(kernel, links, trace.uses_unknowns or moved)
 

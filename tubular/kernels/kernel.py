@@ -1,7 +1,6 @@
 """Some of a model's values, compiled, and bound to the arrays of one space."""
 
 import ctypes
-import functools
 from collections.abc import Callable, Sequence
 from enum import IntEnum, auto
 
@@ -50,13 +49,11 @@ class Kernel:
 
     Args:
         unknowns: A row for each node, and then for each neighbour that another rank owns.
-        array: Gives the array of a symbol's name.
+        address: Gives that of the array of a symbol's name.
         derivatives: Whether to compile them with the values. Else that waits for their first use.
 
     Attributes:
         address: That of its `Arrays`.
-        compile: Returns the library. The first call, or else the first use, is collective.
-        differentiated: Likewise, the one that has the derivatives.
     """
 
     def __init__(
@@ -64,7 +61,7 @@ class Kernel:
         trace: Trace,
         graph: Graph,
         unknowns: Floats,
-        array: Callable[[str], Floats],
+        address: Callable[[str], int],
         comm: MPI.Comm,
         *,
         derivatives: bool,
@@ -74,14 +71,10 @@ class Kernel:
         self.values = np.zeros((graph.count, trace.count))
         self._comm = comm
         self._builds = {Build.DERIVATIVES} if derivatives else set()
-        build = Build.DERIVATIVES if derivatives else Build.VALUES
+        self._of_values = Build.DERIVATIVES if derivatives else Build.VALUES
         if derivatives and trace.is_long:
-            build = Build.FAST_VALUES
-        self._builds.add(build)
-        self.compile = functools.cache(functools.partial(_compiled, trace, build, comm))
-        self.differentiated = functools.cache(
-            functools.partial(_compiled, trace, Build.DERIVATIVES, comm)
-        )
+            self._of_values = Build.FAST_VALUES
+        self._builds.add(self._of_values)
         self._shared = {
             "starts": graph.starts,
             "neighbours": graph.neighbours,
@@ -89,13 +82,20 @@ class Kernel:
             "offers": np.empty((len(unknowns), trace.offer_count)),
         }
         for table, kind in _TABLES.items():
-            addresses = [array(name).ctypes.data for name in trace.names[kind]]
-            self._shared[table] = np.array(addresses, dtype=np.uintp)
+            self._shared[table] = np.array(list(map(address, trace.names[kind])), dtype=np.uintp)
         arrays = Arrays(**{name: each.ctypes.data for name, each in self._shared.items()})
         arrays.with_ghosts = len(unknowns)
         self._arrays = ctypes.pointer(arrays)
         self.address = ctypes.addressof(arrays)
         self._into = self.values.ctypes.data
+
+    def compile(self) -> ctypes.CDLL:
+        """Return the library of the values. The first call, or else use, is collective."""
+        return _compiled(self.trace, self._of_values, self._comm)
+
+    def differentiated(self) -> ctypes.CDLL:
+        """Return that of the derivatives, likewise."""
+        return _compiled(self.trace, Build.DERIVATIVES, self._comm)
 
     def anticipate(self) -> None:
         """Have it compiled while other work goes on, since it will soon be used."""

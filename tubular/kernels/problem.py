@@ -58,6 +58,7 @@ class Problem:
         self.size = evaluator.halo.own.getSize() + self._tail.count
         values = self._equations[model].kernel.values
         self._rates = PETSc.Vec().createWithArray(values, (values.size, None), comm=self.comm)
+        self._zero = self._tail.create_vector(values.size)
         self.unknowns = {
             name: each for points in self._equations for name, each in points.unknowns.items()
         }
@@ -112,7 +113,7 @@ class Problem:
 
     def create_vector(self) -> PETSc.Vec:
         """Return a vector of the unknowns' size."""
-        return self._tail.create_vector(self._rates.getLocalSize())
+        return self._zero.duplicate()
 
     def create_matrix(self) -> PETSc.Mat:
         """Return a matrix with room for the Jacobian."""
@@ -255,9 +256,12 @@ class Problem:
         stage = self._output_stage(names, self.model.regions[region] if region else self.model)
         return evaluator.evaluate_series(stage, np.maximum(times, 0.0), varying)
 
-    def anticipate(self, *outputs: tuple[str, ...]) -> None:
-        """Have the equations and some sets of outputs compiled side by side, and not in turn."""
+    def anticipate(self, *outputs: tuple[str, ...], by_parameter: str | None = None) -> None:
+        """Have the equations, some outputs and a df/dp compiled side by side, and not in turn."""
         stages = [self._output_stage(names, self.model) for names in outputs]
+        if by_parameter:
+            equations, seeds = _equations(self.model), [{by_parameter: 1.0}]
+            stages.append(self._differentials.seeded(self.model, equations, seeds)[0])
         for stage in [*stages, *self._equations.values(), *self._evaluator.sources.values()]:
             stage.kernel.anticipate()
 

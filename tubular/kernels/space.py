@@ -137,7 +137,11 @@ class Halo:
         self._shared = graph.comm.size > 1
         ghosts = graph.ghosts.astype(PETSc.IntType)
         sizes = graph.count * width, None
-        self.own = PETSc.Vec().createGhostWithArray(ghosts, self.values, sizes, width, graph.comm)
+        self.own = PETSc.Vec()
+        if self._shared:
+            self.own.createGhostWithArray(ghosts, self.values, sizes, width, graph.comm)
+        else:
+            self.own.createWithArray(self.values, sizes, width, graph.comm)
 
     def update(self) -> None:
         """Fetch the neighbours' values."""

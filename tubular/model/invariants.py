@@ -1,7 +1,8 @@
-"""The species of a liquid tube's run that follow from the others, and so need no unknown.
+"""The fields of a liquid tube's run that follow from the others, and so need no unknown.
 
 All species disperse alike. So a sum of concentrations that no reaction changes is a passive
 tracer, and if the feed and the start agree on it, it is the same everywhere and always.
+So is a temperature that nothing changes.
 """
 
 from collections.abc import Mapping
@@ -10,10 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tubular.case.case import BaseCase, steady_variant
+from tubular.case.case import BaseCase, earlier_case
 from tubular.case.signals import values_of
 from tubular.model.balances import Balances
-from tubular.model.coordinates import Coordinates, typical_densities
+from tubular.model.coordinates import (
+    Coordinates,
+    TemperatureCoordinates,
+    species_names,
+    typical_densities,
+)
 from tubular.model.scales import reacting_directions
 from tubular.model.symbolic import Model
 from tubular.thermo import Mixture
@@ -26,7 +32,7 @@ _WIDEST_RATIO = 100.0
 
 
 class Implied(NamedTuple):
-    """A concentration that is a constant, in mol/m^3, plus multiples of others."""
+    """A field that is a constant, in mol/m^3 or K, plus multiples of concentrations."""
 
     name: str
     constant: float
@@ -37,17 +43,30 @@ class Implied(NamedTuple):
         return sum((factor * others[name] for name, factor in self.terms), constant)
 
 
-def implied_species(case: Any) -> tuple[Implied, ...]:
-    """Return them. Only products and inert species are, so that no rate reads a difference."""
+def implied_fields(case: Any) -> tuple[Implied, ...]:
+    """Return them, as far as that leaves an unknown."""
     if case.is_gas or case.is_large_network or (case.time and case.time.absolute_tolerance):
         return ()
+    species = _implied_species(case)
+    return species if len(species) == len(case.species) else species + _implied_temperature(case)
+
+
+def _implied_temperature(case: Any) -> tuple[Implied, ...]:
+    fed, *later = set(values_of(case.feed_signals().state.temperature))
+    is_unheated = not case.reactions and case.initial.steady is None
+    is_even = is_unheated and case.initial_state().temperature == fed
+    if later or case.control or case.jacket or not (case.mixture.isothermal or is_even):
+        return ()
+    return (Implied("T", fed, ()),)
+
+
+def _implied_species(case: Any) -> tuple[Implied, ...]:
+    """Return only products and inert species, so that no rate reads a difference."""
     directions, scales = reacting_directions(case), typical_densities(case)
     start = case.initial_state()
-    if case.initial.steady is not None:
-        earlier = steady_variant(case, case.initial.steady)
-        if [each.changes for each in reacting_directions(earlier)] != [
-            e.changes for e in directions
-        ]:
+    if earlier := case.remembered(earlier_case):
+        earlier_changes = [each.changes for each in reacting_directions(earlier)]
+        if earlier_changes != [each.changes for each in directions]:
             return ()
         start = earlier.first_feed()
     listed = zip(case.species, case.feed_signals().state[0], start.concentrations, strict=True)
@@ -73,7 +92,7 @@ def implied_species(case: Any) -> tuple[Implied, ...]:
 
 @dataclass(frozen=True)
 class LeanCoordinates(Coordinates):
-    """Other coordinates, without the species that are implied."""
+    """Other coordinates, without the fields that are implied."""
 
     whole: Coordinates = field(default_factory=Coordinates)
     implied: tuple[Implied, ...] = ()
@@ -84,7 +103,7 @@ class LeanCoordinates(Coordinates):
         return self.whole.thermal
 
     def declare(self, model: Model, case: BaseCase) -> dict[str, Field]:
-        """Add the unknowns to a model, and return them with the implied concentrations."""
+        """Add the unknowns to a model, and return them with the implied fields."""
         values = self.whole.declare(model, case)
         for each in self.implied:
             del model.unknowns[each.name]
@@ -100,8 +119,9 @@ class LeanCoordinates(Coordinates):
 
     def state(self, mixture: Mixture, unknowns: Mapping[str, Field]) -> State:
         """Return the state that the unknowns stand for."""
-        everywhere = 0.0 * unknowns[self.thermal]
         lacking = [each for each in self.implied if each.name not in unknowns]
+        named = (name for name in (self.thermal, *species_names(mixture)) if name in unknowns)
+        everywhere = 0.0 * unknowns[next(named)]
         implied = {each.name: each.of(everywhere + each.constant, unknowns) for each in lacking}
         return self.whole.state(mixture, {**unknowns, **implied})
 
@@ -115,6 +135,8 @@ class LeanCoordinates(Coordinates):
 
 def without(implied: tuple[Implied, ...], coordinates: Coordinates) -> Coordinates:
     """Return the coordinates that are left."""
+    if any(each.name == TemperatureCoordinates.thermal for each in implied):
+        coordinates = TemperatureCoordinates()
     return LeanCoordinates(coordinates, implied) if implied else coordinates
 
 

@@ -136,7 +136,8 @@ class Plant:
 
     def hold_temperature(self, temperature: Field) -> None:
         """Keep the temperature at a value, by whatever heat that takes."""
-        self.model.constraint(self.coordinates.thermal, 1 - self.state.temperature / temperature)
+        if (name := self.coordinates.thermal) in self.model.unknowns:
+            self.model.constraint(name, 1 - self.state.temperature / temperature)
 
     def hold_pressure(self, pressure: Field) -> None:
         """Keep a gas at a pressure, in Pa."""

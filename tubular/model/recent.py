@@ -7,18 +7,18 @@ from tubular.case.changes import set_value
 from tubular.case.keys import split_key
 from tubular.model.coordinates import typical_densities
 from tubular.model.plant import Plant
+from tubular.recent import Recent
 
 Built = TypeVar("Built", bound=Plant)
 
-_KEPT = 8
-_IN_NO_MODEL = ("title", "time", "mesh", "probes", "steady")
+_IN_NO_MODEL = {"title", "time", "mesh", "probes", "steady"}
 _OF_A_RATE = ("pre_exponential", "rate_constant", "activation_energy")
 _FREE = {
     "tube": ("dispersion", "conductivity", "radial_dispersion", "radial_conductivity"),
     "jacket": ("coefficient", "wall_coefficient", "conductance"),
     "control": ("gain", "integral_time"),
 }
-_recent: dict[Hashable, Any] = {}
+_recent: Recent[Any] = Recent(8)
 
 
 def shared_plant(build: Callable[..., Built], case: Any, *others: Hashable) -> Built:
@@ -28,10 +28,8 @@ def shared_plant(build: Callable[..., Built], case: Any, *others: Hashable) -> B
         set_value(tables, split_key(name), "free")
     is_read = bool(hasattr(case, "mesh") and case.mesh.file)
     key = build, others, is_read, repr((tables, case.first_feed(), typical_densities(case)))
-    _recent[key] = _recent.pop(key) if key in _recent else build(case, *others)
-    if len(_recent) > _KEPT:
-        del _recent[next(iter(_recent))]
-    return _recent[key]
+    plant: Built = _recent.provide(key, lambda: build(case, *others))
+    return plant
 
 
 def free_numbers(case: Any) -> dict[str, float]:

@@ -64,7 +64,7 @@ class TubePlant(Plant):
     The flows and the wall are per volume.
 
     Args:
-        implied: The species that need no unknown.
+        implied: The fields that need no unknown.
         with_temperature: Whether T must be an unknown.
         radial: In the 1D model of a 2D or 3D tube, the profiles that it stands for.
     """

@@ -14,7 +14,7 @@ from tubular.control.observer import MISSED
 from tubular.kernels.space import Space
 from tubular.model.chemistry import build_network
 from tubular.model.coordinates import named_state, state_by_name
-from tubular.model.plant import TRACE_SHARE, Plant
+from tubular.model.plant import RATE_FACTOR, TRACE_SHARE, Plant
 from tubular.model.recent import free_numbers
 from tubular.model.scales import absolute_tolerances, seed_species, tolerance
 from tubular.model.symbolic import Points
@@ -113,6 +113,10 @@ class Reactor(Watched, ABC):
         """Start compiling the kernels that a recorded run needs."""
         self.anticipate(self._watched + self._drawn, self._reported)
 
+    def expect_a_search(self) -> None:
+        """Start compiling the kernels that a search for steady states needs."""
+        self.anticipate(self._watched, by_parameter=RATE_FACTOR)
+
     def snapshot(self, time: float, unknowns: PETSc.Vec) -> Snapshot:
         """Return that for one state."""
         return member(self.snapshots(np.array([time]), unknowns.array_r[None]), 0)
@@ -161,10 +165,6 @@ class Reactor(Watched, ABC):
     @abstractmethod
     def is_resolved(self, unknowns: PETSc.Vec) -> bool:
         """Say whether the state is a fair picture of the reactor, and no artefact of a mesh."""
-
-    def afresh(self, case: Any) -> "Reactor":
-        """Return a reactor of the same model on the same nodes, with no number changed."""
-        return type(self)(case, self.plant, self.space, self.time_scale, None)
 
     @property
     def balance(self) -> Balance:

@@ -12,6 +12,7 @@ from petsc4py import PETSc
 
 from tubular.arrays import Floats
 from tubular.errors import SolverError
+from tubular.solvers.bordered import Tail
 from tubular.solvers.linear import linear_solver
 from tubular.solvers.native import Routines
 from tubular.solvers.repeated import Repeated
@@ -91,6 +92,7 @@ class WithSensitivities:
         self._system = system
         self._copies = 1 + len(directions)
         self._own, self._rate = system.create_vector(), system.create_vector()
+        self._zero = Tail(self.comm, 0).create_vector(self._copies * self._own.getLocalSize())
         self.mass = None if system.mass is None else self.repeated(system.mass)
 
     def joined(self, unknowns: PETSc.Vec, changes: Floats) -> PETSc.Vec:
@@ -117,10 +119,7 @@ class WithSensitivities:
 
     def create_vector(self) -> PETSc.Vec:
         """Return a vector of the unknowns' size."""
-        vector = PETSc.Vec().create(self.comm)
-        vector.setSizes((self._copies * self._own.getLocalSize(), None))
-        vector.setType("standard")
-        return vector
+        return self._zero.duplicate()
 
     def create_matrix(self) -> PETSc.Mat:
         """Return a matrix with room for the state's Jacobian, which all blocks share."""

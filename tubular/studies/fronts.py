@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tubular.case import Case
-from tubular.case.case import steady_variant
+from tubular.case.case import earlier_case
 from tubular.case.signals import Series, Signal, values_of
 from tubular.meshing.grading import LARGEST_CELL, Grading, Sizes
 from tubular.model.characteristics import peclet_numbers, thermal_inertia
@@ -45,9 +45,8 @@ def with_fronts(case: Case, grading: Grading, tolerance: float, most_nodes: floa
 
 def peclet_of_jumps(case: Case) -> float | None:
     """Return the largest Péclet number of a field whose feed jumps, at the start or later."""
-    before = case.initial_state()
-    if case.initial.steady is not None:
-        before = steady_variant(case, case.initial.steady).first_feed()
+    earlier = case.remembered(earlier_case)
+    before = earlier.first_feed() if earlier else case.initial_state()
     fed, warmth = case.feed_signals().state
 
     def jumps(signal: Signal, earlier: float) -> bool:

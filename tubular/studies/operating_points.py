@@ -1,17 +1,16 @@
 """Finds a case's steady states, and picks one as a start or a target."""
 
-import atexit
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 from tubular.case.case import BaseCase, refusal, steady_variant
 from tubular.control.own_law import Law
 from tubular.errors import SolverError
 from tubular.reactors.reactor import Content, Reactor, Target
+from tubular.recent import Recent
 from tubular.results.recorder import Recorder
 from tubular.solvers.corrector import Path
 from tubular.solvers.newton import steady_state_near
@@ -29,11 +28,8 @@ class Found(NamedTuple):
     accuracy: Accuracy | None = None
 
 
-_KEPT = 4
 _LARGEST_KEPT = 20_000
-# The ranks of a communicator must miss together, so each has searches of its own.
-_RECENT: dict[int, dict[Hashable, Found]] = {MPI.COMM_WORLD.handle: {}, MPI.COMM_SELF.handle: {}}
-atexit.register(_RECENT.clear)
+_recent: Recent[Found] = Recent(4)
 
 
 class Family(NamedTuple):
@@ -215,14 +211,12 @@ class SteadyStates(ABC):
     def _search_once(self, case: BaseCase) -> Found:
         """Search, unless an earlier study has: a start or a target often stays as others change."""
         comm = self.recorder.comm
-        recent = _RECENT.get(comm.handle, {})
         key = type(self), case.model_dump_json(), self.setting(), repr(PETSc.Options().getAll())
-        if (found := recent.get(key)) is None:
+        if (found := _recent.find(key, comm)) is None:
             found = self.search(case, assessed=False)
             if found.states and found.reactor.size <= _LARGEST_KEPT and found.reactor.is_lasting:
-                recent[key] = found._replace(states=[each.copy() for each in found.states])
-            if len(recent) > _KEPT:
-                del recent[next(iter(recent))]
+                copies = [each.copy() for each in found.states]
+                _recent.keep(key, found._replace(states=copies), comm)
             return found
         states = [each.copy() for each in found.states]
         return found._replace(reactor=found.reactor.afresh(case), states=states)

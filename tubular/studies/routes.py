@@ -30,6 +30,7 @@ def search_all_routes(system: Any, reactor: Reactor) -> Search:
 
     The branch from no reaction comes first. A state may be listed more than once.
     """
+    reactor.expect_a_search()
     search = search_steady_states(system, system.vector(reactor.case.first_feed()))
     states = [*search.states, *_from_a_seed(system, reactor)]
     if search.states and not search.shortfall:

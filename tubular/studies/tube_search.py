@@ -95,6 +95,7 @@ def search_on(tube: Tube, *, all_routes: bool = False) -> Search:
     if all_routes or tube.network.autocatalysts:
         search = search_all_routes(tube, tube)
     else:
+        tube.expect_a_search()
         search = search_steady_states(tube, tube.vector(tube.case.first_feed()))
     states = without_repeats(search.states)
     return search._replace(states=[Candidate(tube, each) for each in states])

@@ -17,7 +17,7 @@ from tubular.fem.recent import discretised
 from tubular.fem.transfer import transfer
 from tubular.meshing.grading import Grading, Sizes, even
 from tubular.model.coordinates import named_state, state_by_name
-from tubular.model.invariants import implied_species
+from tubular.model.invariants import implied_fields
 from tubular.model.scales import mesh_tolerance
 from tubular.parallel import together
 from tubular.reactors.estimated_tube import EstimatorsTube, measured
@@ -96,11 +96,11 @@ class TubeStates(SteadyStates):
         return controlled_tube(case, self.mesh, target, law, self.varied)
 
     def to_run(self, case: Case, law: Law | None) -> Tube:
-        """Return that tube without the species that follow from the others in its run."""
+        """Return that tube without the fields that follow from the others in its run."""
         if case.estimator or not self.mesh:
             return self.closed_loop(case, law)
         target = self.target(case) if case.control else None
-        return controlled_tube(case, self.mesh, target, law, (), case.remembered(implied_species))
+        return controlled_tube(case, self.mesh, target, law, (), case.remembered(implied_fields))
 
     def setting(self) -> Hashable:
         """Return the mesh, on which the search is made if there is one."""
