@@ -50,11 +50,8 @@ def prepared(states: SteadyStates, case: Any, law: Law | None, keys: Sequence[st
     sizes = {key: abs(number_of(case, key)) or 1.0 for key in keys}
     directions: list[Seeds] = []
     changes = np.zeros((unknowns.getLocalSize(), len(keys)))
-    constrained = {name for name, each in reactor.unknowns.items() if each.is_constrained}
-    is_plain = case.control is None and case.initial.steady is None
-    is_plain &= constrained <= {reactor.plant.coordinates.thermal} and not case.has_coolant
     for column, (key, size) in zip(changes.T, sizes.items(), strict=True):
-        if is_plain and key.startswith(_IN_THE_RATES_ALONE):
+        if _is_in_the_rates_alone(key, reactor):
             directions.append({key: size})
             continue
         step = _STEP / 10 if any(each in key for each in _IN_AN_EXPONENT) else _STEP
@@ -66,6 +63,24 @@ def prepared(states: SteadyStates, case: Any, law: Law | None, keys: Sequence[st
         scaled = {name: each / reactor.unknowns[name].scale for name, each in moved.items()}
         column[:] = reactor.pack(scaled, scaled=True).array_r
     return Moving(reactor, 0.0, unknowns, sizes, directions, changes)
+
+
+def moved_in_place(start: Moving, values: Mapping[str, float]) -> Moving | None:
+    """Return what `prepared` would for other values, on the same reactor, if that can take them."""
+    if not all(_is_in_the_rates_alone(key, start.reactor) for key in values):
+        return None
+    start.reactor.vary(values)
+    sizes = {key: abs(values[key]) or 1.0 for key in start.sizes}
+    return start._replace(sizes=sizes, directions=[{key: size} for key, size in sizes.items()])
+
+
+def _is_in_the_rates_alone(key: str, reactor: Reactor) -> bool:
+    """Say whether a key is one number of the model, on which no start and no target depends."""
+    case = reactor.case
+    constrained = {name for name, each in reactor.unknowns.items() if each.is_constrained}
+    is_plain = case.control is None and case.initial.steady is None and not case.has_coolant
+    is_plain &= constrained <= {reactor.plant.coordinates.thermal}
+    return is_plain and key.startswith(_IN_THE_RATES_ALONE)
 
 
 def _prepare(states: SteadyStates, case: Any, law: Law | None) -> _Prepared:

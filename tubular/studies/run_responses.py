@@ -17,7 +17,7 @@ from tubular.solvers.sensitivity import WithSensitivities
 from tubular.solvers.stepping import Steps
 from tubular.solvers.transient import IntegrationError, Integrator, StallTest
 from tubular.studies.operating_points import SteadyStates
-from tubular.studies.preparation import prepared
+from tubular.studies.preparation import moved_in_place, prepared
 from tubular.studies.responses import Moving, Response
 from tubular.studies.runs import Runs
 from tubular.studies.trial import multiples
@@ -72,12 +72,18 @@ class RunResponses:
         self._tolerance = runs.tolerance
         self._states.follow(self._keys)
         self._adapted_to = self.values
+        self._start: Moving | None = None
         return True
 
     def start(self, *, with_derivatives: bool = True) -> Moving:
-        """Return the closed loop as it starts."""
-        keys = self._keys if with_derivatives else ()
-        return prepared(self._states, self._case.changed(self.values), self._law, keys)
+        """Return the closed loop as it starts. Its reactor may serve the next call too."""
+        if not with_derivatives:
+            return prepared(self._states, self._case.changed(self.values), self._law, ())
+        self._start = self._start and moved_in_place(self._start, self.values)
+        if self._start is None:
+            case = self._case.changed(self.values)
+            self._start = prepared(self._states, case, self._law, self._keys)
+        return self._start
 
     def run(self, *, with_derivatives: bool = True) -> "SensitiveRun":
         """Return the run at the present values, which has not begun."""
