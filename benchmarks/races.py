@@ -122,7 +122,7 @@ def tank() -> Iterator[Row]:
 
 
 def gas_oil() -> Iterator[Row]:
-    """Race on the fit, with the peer at the loosest tolerance that gives the digits printed."""
+    """Race on the fit, with each side at the loosest tolerance that gives the digits printed."""
     case, path = cstr.load_case(ROOT / "runs/gas-oil.toml"), ROOT / "runs/gas-oil.csv"
     keys = [f"reactions.{at}.pre_exponential" for at in range(3)]
     reference = np.array([11.84674, 8.34452, 1.00144])
@@ -130,13 +130,17 @@ def gas_oil() -> Iterator[Row]:
     def is_right(constants: Floats) -> bool:
         return bool(np.abs(constants - reference).max() < 1e-5)
 
-    found = cstr.fit(case, path, parameters=keys).best
-    assert is_right(np.array([each.pre_exponential for each in found.reactions]))
-    tolerance = next(each for each in TOLERANCES if is_right(scipy_gas_oil.fit(path, each)))
-    times = median_times(
-        lambda: cstr.fit(case, path, parameters=keys), lambda: scipy_gas_oil.fit(path, tolerance)
-    )
-    measured = f"{' against '.join(map(duration, times))} (tolerance {tolerance})"
+    def own_fit(tolerance: float) -> Floats:
+        timed_case = case.changed({"time": {"end": 1, "tolerance": tolerance}})
+        found = cstr.fit(timed_case, path, parameters=keys).best
+        return np.array([each.pre_exponential for each in found.reactions])
+
+    fits = own_fit, partial(scipy_gas_oil.fit, path)
+    ladder = [each for each in TOLERANCES if each < 1e-4]
+    tolerances = [next(each for each in ladder if is_right(fit(each))) for fit in fits]
+    times = median_times(*map(partial, fits, tolerances))
+    pairs = zip(map(duration, times), tolerances, strict=True)
+    measured = " against ".join(f"{time} (tolerance {tolerance})" for time, tolerance in pairs)
     yield Row("The gas-oil fit", "SciPy's least squares round LSODA", measured, "", speed(*times))
 
 

@@ -13,6 +13,7 @@ import cstr
 import tubular
 from tests.helpers import RUNS, command, example
 from tests.searches.cases import series, series_slopes
+from tubular.case.goals import read_limit
 
 ZONES = {"jacket.temperature": (300, 400)}
 BATCH = {
@@ -180,3 +181,11 @@ def test_a_wrong_request_is_named(changes, message):
     arguments = {"vary": {"tank.flow": (1e-5, 5e-3)}, "maximise": "c_B_outlet", **changes}
     with pytest.raises(tubular.InputError, match=message):
         cstr.optimise(cstr.Case.from_dict(BATCH), **arguments)
+
+
+@pytest.mark.parametrize(
+    ("text", "kelvin"), [("T_error_max <= 1.5 degC", 1.5), ("T_max <= 1.5 degC", 274.65)]
+)
+def test_a_limit_on_a_difference_of_temperatures_has_no_offset(text, kelvin):
+    limit = read_limit(text, ["T_error_max", "T_max"])
+    assert limit.right.at({})[0] == approx(kelvin)

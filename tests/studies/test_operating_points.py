@@ -11,7 +11,8 @@ import tubular
 from tests.helpers import RUNS, command, dilute, example
 from tubular.fem.discretisation import Discretisation
 from tubular.reactors.tube import Tube
-from tubular.solvers.stability import dense, rightmost_eigenvalues
+from tubular.solvers.dense import dense
+from tubular.solvers.stability import rightmost_eigenvalues
 from tubular.solvers.steady import search_steady_states
 from tubular.solvers.system import STEADY
 

@@ -8,8 +8,8 @@ import cstr
 from tests.helpers import assert_exact_jacobian
 from tests.quotes import assert_quoted
 from tests.tank.cases import VARIANTS, amounts, closed_loop, tank
+from tubular.solvers.dense import dense
 from tubular.solvers.newton import solve_steady
-from tubular.solvers.stability import dense
 
 
 def assert_among(expected, eigenvalues):

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from tubular.thermo import (
     DiluteLiquid,
-    Gas,
     IdealGas,
     IdealLiquid,
+    IsobaricGas,
     Network,
     RateLaw,
     Reaction,
@@ -23,7 +23,7 @@ MODELS = {
     "solution": partial(IdealSolution, molar_volume=7e-5),
     "dilute": partial(DiluteLiquid, volumetric_heat_capacity=3e6),
     "rigid gas": IdealGas,
-    "flowing gas": Gas,
+    "flowing gas": IsobaricGas,
 }
 seeds = st.integers(0, 2**32)
 

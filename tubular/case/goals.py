@@ -9,6 +9,7 @@ import casadi
 import numpy as np
 
 from tubular.arrays import Floats
+from tubular.case.columns import DIFFERENCES
 from tubular.case.expression_parser import ExpressionError, parse_formula
 from tubular.case.messages import Quote, printable
 from tubular.case.units import any_to_si
@@ -88,8 +89,10 @@ def _part(text: str, part: slice, names: Collection[str], label: str) -> Formula
     try:
         return Formula(parse_formula(text[part], names))
     except ExpressionError as error:
+        is_difference = any(name in text for name in DIFFERENCES)
         with suppress(ValueError):
-            return Formula(Node("number", value=any_to_si(text[part].strip()).value))
+            number = any_to_si(text[part].strip(), difference=is_difference).value
+            return Formula(Node("number", value=number))
         marked = Quote(text, part.start + error.place).marked()
         raise InputError(printable(f"{label}: {error}\n{marked}")) from None
     except ArithmeticError:

@@ -39,7 +39,7 @@ class InSI(NamedTuple):
     has_unit: bool
 
 
-def any_to_si(value: object) -> InSI:
+def any_to_si(value: object, *, difference: bool = False) -> InSI:
     """Return a quantity of any kind in SI, or raise a `ValueError` with the cause and the cure."""
     number, given = _split(value, "1/min") if isinstance(value, str) else (value, "")
     if not given:
@@ -48,7 +48,8 @@ def any_to_si(value: object) -> InSI:
     if not (found := _measures(given)):
         raise ValueError(_misfit(given, ""))
     factor, offset, dimension = found[0]
-    value = to_si(number, "") * factor + (ATMOSPHERE if is_gauge(given) else offset)
+    zero = ATMOSPHERE if is_gauge(given) else offset
+    value = to_si(number, "") * factor + (0.0 if difference else zero)
     return InSI(to_si(value, ""), dimension, has_unit=True)
 
 

@@ -1,7 +1,7 @@
 """A model that is compiled on a space: the `System` that the solvers work on."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,40 +13,34 @@ from tubular.kernels.chain_rule import ChainRule
 from tubular.kernels.differentials import Differentials, Seeds
 from tubular.kernels.evaluation import Evaluator, Stage
 from tubular.kernels.space import Halo, Space
+from tubular.kernels.vectors import Vectors
 from tubular.model.symbolic import Kind, Model, Points
-from tubular.solvers.bordered import Bordered, Tail
+from tubular.solvers.bordered import Bordered
 from tubular.solvers.layout import Layout
 from tubular.solvers.native import Routines
 from tubular.thermo.elementary import Field
 
 
-class Problem:
+class Problem(Vectors):
     """M du/dt = f(t, u, p), whose parameters are set in place. All methods are collective.
-
-    A vector holds a block of scaled unknowns for each node, and then the regions' unknowns. Only
-    this class knows that: all else goes by name.
 
     Args:
         time_scale: The time over which the slowest part of the state responds, roughly, in s.
 
     Attributes:
-        size: The number of unknowns on all ranks.
         mass: The diagonal of M, or None if it is the identity.
     """
 
     rings = False
 
     def __init__(self, model: Model, space: Space, time_scale: float) -> None:
-        self.model = model
-        self.space = space
+        evaluator = Evaluator(model, space)
+        super().__init__(evaluator)
         self.time_scale = time_scale
-        self.comm = space.graph.comm
         self.dimension = space.dimension
-        self._evaluator = evaluator = Evaluator(model, space)
-        self._regions = [region for region in model.regions.values() if region.unknowns]
         self._equations = {
             points: evaluator.stage(points, _equations(points), derivatives=True)
-            for points in [model, *self._regions]
+            for points in self._all_points
         }
         self._chain_rule = ChainRule(evaluator)
         self.calls_python = any(link.function for link in evaluator.sources)
@@ -54,14 +48,8 @@ class Problem:
         self._differentials = Differentials(evaluator, self._chain_rule)
         self._stages: dict[object, Stage] = {}
         self._signals = [(self._entries(key), signal) for key, signal in model.signals.items()]
-        self._tail = Tail(self.comm, self._chain_rule.size - self._chain_rule.hidden)
-        self.size = evaluator.halo.own.getSize() + self._tail.count
         values = self._equations[model].kernel.values
         self._rates = PETSc.Vec().createWithArray(values, (values.size, None), comm=self.comm)
-        self._zero = self._tail.create_vector(values.size)
-        self.unknowns = {
-            name: each for points in self._equations for name, each in points.unknowns.items()
-        }
         masses = {name: float(not each.is_constrained) for name, each in self.unknowns.items()}
         self.mass = None if all(masses.values()) else self.pack(masses, scaled=True)
         times = {time for signal in model.signals.values() for time in signal.times}
@@ -78,42 +66,9 @@ class Problem:
         """Return the numbers that `set` would change."""
         return self._entries(key).copy()
 
-    def pack(self, values: Mapping[str, ArrayLike], *, scaled: bool = False) -> PETSc.Vec:
-        """Return the vector of the unknowns that have these values. Those not named are 0."""
-        tables = []
-        for points in self._equations:
-            table = np.empty((self._evaluator.graphs[points].count, len(points.unknowns)))
-            for column, (name, unknown) in zip(table.T, points.unknowns.items(), strict=True):
-                column[:] = values.get(name, 0.0)
-                if not scaled:
-                    column[:] = (column - unknown.offset) / unknown.scale
-            tables.append(table)
-        return self._join(tables, self.create_vector())
-
-    def unpack(self, unknowns: PETSc.Vec, *, scaled: bool = False) -> dict[str, Floats]:
-        """Return each unknown at this rank's nodes or at its zones, in its own unit."""
-        self._load_unknowns(unknowns)
-        values: dict[str, Floats] = {}
-        for points in self._equations:
-            table = self._evaluator.unknowns[points][: self._evaluator.graphs[points].count]
-            values |= _by_name(points, table, scaled=scaled)
-        return values
-
-    def by_name(self, rows: Floats, *, scaled: bool = False) -> dict[str, Floats]:
-        """Return each unknown by row and by node, given rows that each hold a vector's entries."""
-        return _by_name(self.model, self._at_nodes(rows), scaled=scaled)
-
-    def uniform_changes(self) -> Iterator[PETSc.Vec]:
-        """Yield, for each unknown's name, the vector that is 1 wherever it is that unknown."""
-        return (self.pack({name: 1.0}, scaled=True) for name in self.unknowns)
-
     def kinks(self) -> PETSc.Vec | None:
         """Return the width of any sharp bend of f at zero, for each unknown. Here there is none."""
         return None
-
-    def create_vector(self) -> PETSc.Vec:
-        """Return a vector of the unknowns' size."""
-        return self._zero.duplicate()
 
     def create_matrix(self) -> PETSc.Mat:
         """Return a matrix with room for the Jacobian."""
@@ -243,13 +198,9 @@ class Problem:
     ) -> Floats:
         """Return `outputs` for each of some times, given a row of a vector's entries for each."""
         evaluator = self._evaluator
-        varying = [(evaluator.halo.values, self.space.graph.with_ghosts(self._at_nodes(rows)))]
-        rest = rows[:, self._rates.getLocalSize() :]
-        if self._regions and self.comm.size > 1:
-            rest = self.comm.bcast(rest, self.comm.size - 1)
-        for table in (evaluator.unknowns[each] for each in self._regions):
-            varying.append((table, rest[:, : table.size]))
-            rest = rest[:, table.size :]
+        tables = self._tables(rows)
+        varying = [(evaluator.halo.values, self.space.graph.with_ghosts(tables.pop(self.model)))]
+        varying += [(evaluator.unknowns[zones], table) for zones, table in tables.items()]
         for entries, signal in self._signals:
             values = np.array([signal.at(time) for time in times.tolist()])
             varying.append((entries, values.repeat(len(entries))))
@@ -345,24 +296,12 @@ class Problem:
         table = self._differentials.by_parameters(points, values, directions)
         if changes is None:
             return table
-        head = self._rates.getLocalSize()
-        rest = changes[head:]
-        if self._tail.count and self.comm.size > 1:
-            rest = self.comm.bcast(rest, self.comm.size - 1)
-        rows: dict[Points, Floats] = {self.model: changes[:head]}
-        for region in self.model.regions.values():
-            rows[region], rest = np.split(rest, [self._evaluator.unknowns[region].size])
-        tables: dict[Points, Floats] = {
-            each: own.reshape(
-                self._evaluator.graphs[each].count, len(each.unknowns), len(directions)
-            )
-            for each, own in rows.items()
+        tables = {
+            region: np.zeros((*self._evaluator.unknowns[region].shape, len(directions)))
+            for region in self.model.regions.values()
         }
+        tables |= {each: np.moveaxis(own, 0, -1) for each, own in self._tables(changes.T).items()}
         return table + self._differentials.by_unknowns(stage, points, tables)
-
-    def _at_nodes(self, rows: Floats) -> Floats:
-        shape = len(rows), self.space.graph.count, len(self.model.unknowns)
-        return rows[:, : shape[1] * shape[2]].reshape(shape)
 
     def _entries(self, key: str) -> Floats:
         if key in self.model.symbols:
@@ -379,30 +318,6 @@ class Problem:
                 entries[:] = signal.at(time)
             self._evaluator.unsettle()
         self._load_unknowns(unknowns)
-
-    def _load_unknowns(self, unknowns: PETSc.Vec) -> None:
-        halo = self._evaluator.halo
-        if not self._regions:
-            unknowns.copy(halo.own)
-            halo.update()
-            return
-        at_nodes, rest = self._tail.split(unknowns)
-        halo.load(at_nodes)
-        for region in self._regions:
-            table = self._evaluator.unknowns[region]
-            table.flat, rest = np.split(rest, [table.size])
-
-    def _join(self, tables: Sequence[Floats], result: PETSc.Vec) -> PETSc.Vec:
-        at_nodes, *at_zones = (table.ravel() for table in tables)
-        self._tail.join(at_nodes, np.concatenate([[], *at_zones]), result)
-        return result
-
-
-def _by_name(points: Points, table: Floats, *, scaled: bool) -> dict[str, Floats]:
-    return {
-        name: table[..., at].copy() if scaled else table[..., at] * unknown.scale + unknown.offset
-        for at, (name, unknown) in enumerate(points.unknowns.items())
-    }
 
 
 def _equations(points: Points) -> list[Field]:

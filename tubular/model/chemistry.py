@@ -16,9 +16,9 @@ from tubular.case.units import conversion
 from tubular.model.scales import DEFAULT_TRACE_SHARE, concentration_scales
 from tubular.thermo import (
     DiluteLiquid,
-    Gas,
     IdealGas,
     IdealLiquid,
+    IsobaricGas,
     Mixture,
     Network,
     RateLaw,
@@ -41,7 +41,7 @@ def build_mixture(case: BaseCase) -> Mixture:
     table = case.mixture
     reference = table.reference_temperature
     if case.is_gas:
-        return (Gas if case.is_isobaric else IdealGas)(species, reference)
+        return (IsobaricGas if case.is_isobaric else IdealGas)(species, reference)
     if case.is_dilute:
         capacity = table.volumetric_heat_capacity
         return DiluteLiquid(

@@ -16,6 +16,7 @@ from tubular.thermo.elementary import Field
 Kind = TypeVar("Kind", bound=BaseCase)
 
 JACKET = "jacket.temperature"
+SIZES = ("tube.length", "tube.radius", "tube.diameter")
 _IN_NO_EQUATION = {
     *((name,) for name in ("estimator", "initial", "mesh", "probes", "steady", "time")),
     *(("control", name) for name in ("model", "parameters", "target")),

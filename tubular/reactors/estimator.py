@@ -17,8 +17,8 @@ from tubular.model.characteristics import thermal_inertia
 from tubular.model.scales import tolerance
 from tubular.reactors.reactor import Content, Reactor
 from tubular.reactors.uncertainty import Uncertain, state_spread
+from tubular.solvers.dense import dense
 from tubular.solvers.newton import meet_constraints
-from tubular.solvers.stability import dense
 from tubular.solvers.transient import IntegrationError, Integrator, StallTest, own_integration
 
 _OF_THE_STATE = (0.01, 0.3, 1.0, 20.0)
@@ -215,14 +215,14 @@ class Estimator:
 
     def _repeat(self, lesson: Lesson, time: float, readings: Floats) -> None:
         if self.time > -np.inf:
-            self._advance(time)
+            self._advance(time, self.unknowns.copy())
         self.time = time
         misses = readings - self._expected()[0]
         self._correct(lesson.change + lesson.gain @ (misses - lesson.misses))
 
-    def _advance(self, time: float) -> bool:
-        """Take the state to a time, and say whether the model has got there. If not, it stays."""
-        model, earlier = self.model, self.unknowns.copy()
+    def _advance(self, time: float, earlier: PETSc.Vec) -> bool:
+        """Take the state to a time, and say whether it got there. If not, it is as `earlier`."""
+        model = self.model
         try:
             with nullcontext() if model.mass is None else own_integration():
                 for _ in self._integrator.advance(self.unknowns, self.time, time):
@@ -238,7 +238,7 @@ class Estimator:
         """Take the state and its covariance to a time, and say whether they have got there."""
         model, interval = self.model, time - self.time
         earlier = self.unknowns.copy()
-        if not self._advance(time):
+        if not self._advance(time, earlier):
             return False
         try:
             jacobian = self._slow_jacobian(self.time + interval / 2, (earlier + self.unknowns) / 2)

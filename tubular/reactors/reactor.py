@@ -1,4 +1,4 @@
-"""What the tube and the tank share: states, samples and checkpoints."""
+"""What the tube and the tank share: states, tolerances and samples."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -9,11 +9,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from tubular.arrays import Floats
-from tubular.control.loop import INTEGRAL, sensor_noise
-from tubular.control.observer import MISSED
+from tubular.control.loop import sensor_noise
 from tubular.kernels.space import Space
 from tubular.model.chemistry import build_network
-from tubular.model.coordinates import named_state, state_by_name
+from tubular.model.coordinates import state_by_name
 from tubular.model.plant import RATE_FACTOR, TRACE_SHARE, Plant
 from tubular.model.recent import free_numbers
 from tubular.model.scales import absolute_tolerances, seed_species, tolerance
@@ -250,7 +249,9 @@ class Reactor(Watched, ABC):
 
     def vector(self, state: State, extras: Mapping[str, Any] | None = None) -> PETSc.Vec:
         """Return the unknowns of a state, whose values may be the same at all nodes."""
-        return self.pack(self._unknowns_of(state, {**self.plant.extras, **(extras or {})}))
+        extras = {**self.plant.extras, **(extras or {})}
+        own = self.plant.coordinates.unknowns(self.network.mixture, state, extras)
+        return self.pack(extras | own)
 
     def content(self, unknowns: PETSc.Vec) -> Content:
         """Return all that the unknowns say of the reactor at this rank's nodes."""
@@ -259,9 +260,6 @@ class Reactor(Watched, ABC):
         extras = {name: values[name] for name in self.plant.extras}
         extras |= coordinates.extras(mixture, values)
         return Content(coordinates.state(mixture, values), extras)
-
-    def _unknowns_of(self, state: State, extras: Mapping[str, Any]) -> dict[str, Any]:
-        return {**extras, **self.plant.coordinates.unknowns(self.network.mixture, state, extras)}
 
     def state(self, unknowns: PETSc.Vec) -> State:
         """Return the state at this rank's nodes."""
@@ -322,28 +320,6 @@ class Reactor(Watched, ABC):
         if self.plant.expansion:  # It knows the pressure, whatever temperature it reads.
             concentrations = [each * temperature / read for each in concentrations]
         return self.vector(State(concentrations, read), extras)
-
-    def memory(self, unknowns: PETSc.Vec) -> tuple[dict[str, Floats], dict[str, list[float]]]:
-        """Return all that a run needs to go on, in SI: at this rank's nodes, and at the zones."""
-        own = self.unpack(unknowns)
-        controller = {name: own[name] for name in own if name.startswith((INTEGRAL, MISSED))}
-        controller |= {name: self.get(name) for name in self.held}
-        state, extras = self.content(unknowns)
-        at_nodes = {**state_by_name(self.network.mixture, state), **extras}
-        at_zones = {}
-        for name, values in controller.items():
-            if self.model.symbols[name].points is self.model:
-                at_nodes[name] = values
-            else:
-                at_zones[name] = values.tolist()
-        return at_nodes, at_zones
-
-    def recall(self, values: Mapping[str, Any]) -> PETSc.Vec:
-        """Restore the controller from all that `memory` gave, and return the unknowns."""
-        for name in self.held:
-            self.set(name, values[name])
-        state = named_state(self.network.mixture, values)
-        return self.pack(self._unknowns_of(state, values))
 
     def fastest_place(self, time: float, unknowns: PETSc.Vec) -> float | None:
         """Return the distance from the inlet, in m, at which the state changes fastest."""

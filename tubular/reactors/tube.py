@@ -22,7 +22,7 @@ from tubular.fem.line import Line
 from tubular.kernels.space import Space
 from tubular.model.characteristics import peclet_numbers, thermal_inertia
 from tubular.model.invariants import Implied, LeanCoordinates
-from tubular.model.parameters import JACKET
+from tubular.model.parameters import JACKET, SIZES
 from tubular.model.pressure_drop import choking
 from tubular.model.recent import shared_plant
 from tubular.model.scales import smallest_step
@@ -37,7 +37,6 @@ from tubular.reactors.zones import tube_zones
 from tubular.results.fields import Grid
 from tubular.results.readings import Glance, Snapshot, member
 
-_SIZES = ("tube.length", "tube.radius", "tube.diameter")
 _ROUGHEST = 0.03
 _MANY_PASSAGES = 20
 _HARDLY_DAMPED = 100
@@ -200,7 +199,7 @@ class Tube(Reactor):
 
     def by_size(self, column: str, key: str, time: float, unknowns: PETSc.Vec) -> float:
         """Return a column's derivative by a key, through the place at which it is read."""
-        return self._reader.by_size(column, key, unknowns) if key in _SIZES else 0.0
+        return self._reader.by_size(column, key, unknowns) if key in SIZES else 0.0
 
     def _weigh_the_coolant(self) -> None:
         """Let a circuit hold heat only within its zone. Elsewhere its equation is a constraint."""

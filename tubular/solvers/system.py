@@ -74,8 +74,13 @@ def shifted_jacobian(
 ) -> None:
     """Write shift M - df/dx."""
     system.jacobian(time, unknowns, result)
-    result.scale(-1.0)
+    subtract_from_mass(system, shift, result)
+
+
+def subtract_from_mass(system: System, shift: float, matrix: PETSc.Mat) -> None:
+    """Replace a matrix J by shift M - J."""
+    matrix.scale(-1.0)
     if system.mass is None:
-        result.shift(shift)
+        matrix.shift(shift)
     else:
-        result.setDiagonal(system.mass * shift, PETSc.InsertMode.ADD)
+        matrix.setDiagonal(system.mass * shift, PETSc.InsertMode.ADD)

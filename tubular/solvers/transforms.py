@@ -12,7 +12,7 @@ from tubular.solvers.balancing import Balancer
 from tubular.solvers.layout import Layout
 from tubular.solvers.linear import linear_solver
 from tubular.solvers.options import apply_options, petsc_reason
-from tubular.solvers.system import STEADY, System, shifted_jacobian
+from tubular.solvers.system import STEADY, System, shifted_jacobian, subtract_from_mass
 
 _ACCURACY = 1e-10
 _SMALLEST_BASIS = 24
@@ -61,16 +61,11 @@ class Transform:
         check_interrupt(self._system.comm)
         self._pole = pole
         self._offset = 0.0
-        mass = self._system.mass
         if self._matrix.getType() == "python" or self._linear is None:
             shifted_jacobian(self._system, STEADY, self._unknowns, pole, self._matrix)
         if self._matrix.getType() != "python":
             self.jacobian.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-            self._matrix.scale(-1.0)
-            if mass is None:
-                self._matrix.shift(pole)
-            else:
-                self._matrix.setDiagonal(mass * pole, PETSc.InsertMode.ADD)
+            subtract_from_mass(self._system, pole, self._matrix)
         if self._linear is None:
             self._linear = linear_solver(self._system, self._matrix, _ACCURACY, many_solves=True)
 

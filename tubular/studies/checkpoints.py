@@ -9,7 +9,8 @@ from petsc4py import PETSc
 
 from tubular.arrays import Floats
 from tubular.control.loop import INTEGRAL
-from tubular.model.coordinates import ENERGY
+from tubular.control.observer import MISSED
+from tubular.model.coordinates import ENERGY, named_state, state_by_name
 from tubular.parallel import combine, together
 from tubular.reactors.balance import THROUGHPUT
 from tubular.reactors.reactor import Reactor
@@ -19,7 +20,7 @@ from tubular.results.recorder import Recorder
 
 def save(reactor: Reactor, unknowns: PETSc.Vec, notes: Mapping[str, Any], to: Recorder) -> None:
     """Write the reactor's state and its controller's, with some further notes."""
-    at_nodes, at_zones = reactor.memory(unknowns)
+    at_nodes, at_zones = _named_values(reactor, unknowns)
     notes = {**notes, "columns": list(at_nodes), "controller": at_zones, **reactor.mesh_notes()}
     if reactor.instruments:
         notes["estimator"] = reactor.instruments.to_notes()
@@ -37,7 +38,28 @@ def restore(reactor: Reactor, folder: Path, source: Recorder) -> tuple[PETSc.Vec
     at_nodes = dict(zip(notes["columns"], values.T, strict=False))
     if reactor.instruments:
         reactor.instruments.restore(notes["estimator"])
-    return reactor.recall(at_nodes | notes["controller"]), notes
+    named = at_nodes | notes["controller"]
+    for name in reactor.held:
+        reactor.set(name, named[name])
+    return reactor.vector(named_state(reactor.network.mixture, named), named), notes
+
+
+def _named_values(
+    reactor: Reactor, unknowns: PETSc.Vec
+) -> tuple[dict[str, Floats], dict[str, list[float]]]:
+    """Return all that a run needs to go on, in SI: at this rank's nodes, and at the zones."""
+    own = reactor.unpack(unknowns)
+    controller = {name: own[name] for name in own if name.startswith((INTEGRAL, MISSED))}
+    controller |= {name: reactor.get(name) for name in reactor.held}
+    state, extras = reactor.content(unknowns)
+    at_nodes = {**state_by_name(reactor.network.mixture, state), **extras}
+    at_zones = {}
+    for name, values in controller.items():
+        if reactor.model.symbols[name].points is reactor.model:
+            at_nodes[name] = values
+        else:
+            at_zones[name] = values.tolist()
+    return at_nodes, at_zones
 
 
 def _with_names(reactor: Reactor, values: Floats, notes: dict[str, Any]) -> dict[str, Any]:

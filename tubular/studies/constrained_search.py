@@ -17,7 +17,7 @@ _MOST_RESTARTS = 3
 _FAILED = 1e6
 
 
-class Trial(NamedTuple):
+class Evaluation(NamedTuple):
     """The cost at a point and the limits' margins, with their gradients.
 
     A margin should not be negative, or where the limit is an equality, should be zero.
@@ -49,7 +49,7 @@ class ConstrainedSearch:
 
     def __init__(
         self,
-        evaluate: Callable[[Floats], Trial | None],
+        evaluate: Callable[[Floats], Evaluation | None],
         box: tuple[Floats, Floats],
         is_equality: np.ndarray,
         improved: Callable[[Floats], None],
@@ -58,10 +58,10 @@ class ConstrainedSearch:
         self._box = box
         self._is_equality = is_equality
         self._improved = improved
-        self._known: dict[bytes, Trial | None] = {}
+        self._known: dict[bytes, Evaluation | None] = {}
         self._best: tuple[tuple[float, float], Floats] | None = None
 
-    def run(self, start: Floats, first: Trial) -> Ending:
+    def run(self, start: Floats, first: Evaluation) -> Ending:
         """Search from a point that has been evaluated."""
         self._known[start.tobytes()] = first
         self._cost_scale = float(np.linalg.norm(first.gradient)) or abs(first.cost) or 1.0
@@ -83,7 +83,7 @@ class ConstrainedSearch:
             point = self._best[1]
         return self._ending(point)
 
-    def _at(self, point: Floats) -> Trial | None:
+    def _at(self, point: Floats) -> Evaluation | None:
         """Return the scaled trial."""
         point = point.clip(*self._box)
         if point.tobytes() not in self._known:
@@ -91,7 +91,7 @@ class ConstrainedSearch:
         if (trial := self._known[point.tobytes()]) is None:
             return None
         cost, gradient = trial.cost / self._cost_scale, trial.gradient / self._cost_scale
-        trial = Trial(
+        trial = Evaluation(
             cost, gradient, trial.margins / self._scales, trial.normals / self._scales[:, None]
         )
         merit = max(np.abs(self._breaches(trial)).max(initial=0.0), FEASIBLE), trial.cost
@@ -100,14 +100,14 @@ class ConstrainedSearch:
             self._improved(point)
         return trial
 
-    def _breaches(self, trial: Trial) -> Floats:
+    def _breaches(self, trial: Evaluation) -> Floats:
         return np.where(self._is_equality, trial.margins, np.minimum(trial.margins, 0.0))
 
     def _violation(self, point: Floats) -> float:
         trial = self._at(point)
         return float(np.abs(self._breaches(trial)).max(initial=0.0)) if trial else np.inf
 
-    def _or_worse(self, point: Floats) -> Trial:
+    def _or_worse(self, point: Floats) -> Evaluation:
         """Return the trial, or where that fails one that no line search accepts."""
         assert self._best
         best = self._at(self._best[1])

@@ -14,7 +14,7 @@ from tubular.parallel import combine
 from tubular.reactors.columns import check_columns
 from tubular.reactors.reactor import Reactor
 from tubular.results.linear import LinearModel
-from tubular.solvers.stability import dense, gathered, reduced
+from tubular.solvers.dense import dense, gathered, reduced
 from tubular.solvers.system import STEADY
 
 _MOST_STATES = 6000

@@ -14,7 +14,7 @@ from tubular.errors import InputError, SolverError
 from tubular.interrupts import check_interrupt
 from tubular.model.parameters import JACKET
 from tubular.results.recorder import Recorder
-from tubular.studies.constrained_search import ConstrainedSearch, Ending, Trial
+from tubular.studies.constrained_search import ConstrainedSearch, Ending, Evaluation
 from tubular.studies.operating_points import describe
 from tubular.studies.responses import Response
 from tubular.studies.run_responses import RunResponses
@@ -148,7 +148,7 @@ class Optimisation:
         if not self._objective.names:
             raise InputError(f"{label} is a constant; write it in the columns of the history")
 
-    def _trial(self, positions: Floats, *, may_fail: bool = True) -> Trial | None:
+    def _trial(self, positions: Floats, *, may_fail: bool = True) -> Evaluation | None:
         check_interrupt(self._recorder.comm)
         self._trials += 1
         try:
@@ -162,7 +162,7 @@ class Optimisation:
         if self._progress and self._recorder.comm.rank == 0:
             self._progress(self._trials, float(point.objective.values))
         slopes, sign = slopes_at(self._variables, positions), self._goal.sign
-        return Trial(
+        return Evaluation(
             sign * float(point.objective.values),
             sign * point.objective.derivatives * slopes,
             np.concatenate([[], *(each.values for each in point.margins)]),

@@ -44,7 +44,7 @@ def sweep_path(case: Kind, key: str, start: float | str, end: float | str) -> tu
         not parts
         or parts[0] in _NO_EFFECT
         or ".".join(parts[:2]) in ("jacket.zones", *_LIMITS)
-        or "edges" in parts[2:]
+        or parts[:3] == ("bed", "activity", "edges")
     ):
         raise refusal(case, key, "steady states cannot be followed in this; sweep another key")
     no_number = refusal(case, key, "this is not a single number; sweep one that is")

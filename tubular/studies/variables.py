@@ -13,7 +13,7 @@ from tubular.case.keys import split_key
 from tubular.case.numbers import quantity_at
 from tubular.case.units import to_si
 from tubular.errors import InputError
-from tubular.model.parameters import JACKET
+from tubular.model.parameters import JACKET, SIZES
 from tubular.thermo import GAS_CONSTANT
 
 Bound: TypeAlias = float | str | None
@@ -21,7 +21,6 @@ Ranges: TypeAlias = Mapping[str, tuple[Bound, Bound] | None] | Iterable[str]
 """Keys, each with its lowest and its highest value, in SI or with a unit, or None for none."""
 
 _OF_THE_RUN_ALONE = ("control", "initial")
-_SIZES = ("tube.length", "tube.radius", "tube.diameter")
 _KELVIN = 10.0
 _AT_A_BOUND = 1e-6
 
@@ -130,7 +129,7 @@ def _check(case: Any, key: str, *, transient: bool) -> None:
     parts, fault = split_key(key), None
     if transient and isinstance(get_value(case.to_dict(), parts), dict):
         fault = "this varies in time, and so is no single number"
-    elif key in _SIZES and case.mesh.file:
+    elif key in SIZES and case.mesh.file:
         fault = "the mesh file fixes this"
     elif key in ("control.sample_time", "control.noise"):
         fault = "a run does not vary smoothly with this"

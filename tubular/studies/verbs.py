@@ -7,6 +7,7 @@ from mpi4py import MPI
 from tubular.case import Case
 from tubular.case.case import refusal
 from tubular.control.own_law import Law
+from tubular.model.parameters import SIZES
 from tubular.paths import Folder
 from tubular.reactors.tube import Tube
 from tubular.results.linear import LinearModel
@@ -104,7 +105,7 @@ def sweep(
         SolverError: If a branch cannot be continued. The folder keeps the part that was found.
     """
     path, middle = sweep_path(case, parameter, start, end)
-    if parameter in ("tube.length", "tube.radius", "tube.diameter") and case.mesh.file:
+    if parameter in SIZES and case.mesh.file:
         raise refusal(case, parameter, "the mesh file fixes this; sweep it on a built-in mesh")
     with session("sweep", case, output, report and draw_report, petsc_options, comm) as recorder:
         sweep_study(TubeStates(middle, recorder), path, middle)

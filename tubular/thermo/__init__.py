@@ -19,7 +19,14 @@ from tubular.thermo.entropy import (
     mixing_entropy_production,
     reaction_entropy_production,
 )
-from tubular.thermo.mixture import GAS_CONSTANT, DiluteLiquid, Gas, IdealGas, IdealLiquid, Mixture
+from tubular.thermo.mixture import (
+    GAS_CONSTANT,
+    DiluteLiquid,
+    IdealGas,
+    IdealLiquid,
+    IsobaricGas,
+    Mixture,
+)
 from tubular.thermo.network import Network
 from tubular.thermo.rate_constants import RateLaw
 from tubular.thermo.reactions import Reaction
@@ -28,9 +35,9 @@ from tubular.thermo.species import Species
 __all__ = [
     "GAS_CONSTANT",
     "DiluteLiquid",
-    "Gas",
     "IdealGas",
     "IdealLiquid",
+    "IsobaricGas",
     "Mixture",
     "Network",
     "RateLaw",

@@ -113,11 +113,6 @@ class Mixture(ABC):
         capacities = self.molar_heat_capacities(temperature)
         return dot(concentrations, capacities) + self.solvent_heat_capacity
 
-    def flowing_heat_capacity(self, concentrations: Sequence[Field], temperature: Field) -> Field:
-        """Return the sum of c_i cp_i, in J/(m^3 K): a stream carries enthalpy, in a gas too."""
-        work = self.flow_work * sum(concentrations)
-        return self.heat_capacity(concentrations, temperature) + work
-
     def energy(self, concentrations: Sequence[Field], temperature: Field) -> Field:
         """Return the density of the conserved energy, sum of c_i e_i, in J/m^3."""
         solvent = self.solvent_heat_capacity * (temperature - self.reference_temperature)
@@ -277,7 +272,7 @@ class DiluteLiquid(_OfFreeAmounts, IdealSolution):
 
 
 @dataclass(frozen=True)
-class Gas(Mixture):
+class IsobaricGas(Mixture):
     """An ideal gas at a given pressure: it conserves enthalpy, and activities are p_i/P0."""
 
     def standard_concentration(self, concentrations: Sequence[Field], temperature: Field) -> Field:
@@ -286,7 +281,7 @@ class Gas(Mixture):
 
 
 @dataclass(frozen=True)
-class IdealGas(_OfFreeAmounts, Gas):
+class IdealGas(_OfFreeAmounts, IsobaricGas):
     """An ideal gas at constant volume, which conserves its internal energy, h_i - R T."""
 
     @property
