@@ -21,9 +21,9 @@ def browser():
 
 
 @contextmanager
-def opened(browser, folder):
+def opened(browser, folder, **device):
     """Yield the page. Whatever is done there may cause no error, and ask for no other file."""
-    page = browser.new_page(viewport={"width": 1400, "height": 900}, offline=True)
+    page = browser.new_page(viewport={"width": 1400, "height": 900}, offline=True, **device)
     troubles, requests = [], []
     page.on("pageerror", lambda error: troubles.append(error.stack))
     page.on("console", lambda line: line.type == "error" and troubles.append(line.text))
@@ -68,6 +68,11 @@ def listed(figure, across):
     return {name: float(value.replace("\N{MINUS SIGN}", "-")) for name, _, value in pairs}
 
 
+def value_on_map(figure, across, up):
+    [text] = hovered(figure, across, up)
+    return float(text.partition(": ")[2].partition("at")[0])
+
+
 def curves(figure):
     return figure.locator(".scatterlayer .trace")
 
@@ -80,7 +85,7 @@ def x_range(figure):
     return figure.locator(".plot").evaluate("plot => plot.layout.xaxis.range")
 
 
-def test_it_opens_with_the_answers_and_draws_every_chart(page, closed):
+def test_it_opens_with_the_answers_and_draws_every_chart(page):
     labels = page.locator(".answers dt").all_inner_texts()
     assert labels == ["Final conversion", "Hot spot", "Settling time", "Estimated error"]
     drawn = page.locator("figure:has(.scatterlayer path, .heatmaplayer image)")
@@ -92,8 +97,7 @@ def test_hovering_shows_the_values(page, closed):
     shown = listed(chart(page, "temperature"), 0.4)
     assert shown["hot spot"] == approx(closed.history["T_max"][4], abs=1e-3)
     assert shown["outlet"] == approx(closed.history["T_outlet"][4], abs=1e-3)
-    [text] = hovered(chart(page, "availability_map"), 0.2, 0.3)
-    value = float(text.partition(": ")[2].partition("at")[0])
+    value = value_on_map(chart(page, "availability_map"), 0.2, 0.3)
     assert value == approx(closed.fields.profile("availability")[2, 30], rel=1e-5)
 
 
@@ -140,14 +144,29 @@ def test_a_chart_is_saved_as_a_picture(page):
     assert download.value.path().read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_slider_moves_the_picture_of_a_section(browser, round_tube):
-    with opened(browser, round_tube.folder) as page:
-        figure = chart(page, "temperature_field")
-        for row in (2, 1):
-            page.get_by_role("slider").fill(str(row))
-            [text] = hovered(figure, 0.5, 0.003)
-            value = float(text.partition(": ")[2].partition("at")[0])
-            assert value == approx(round_tube.history["T_axis"][row], abs=0.01)
+@pytest.fixture(scope="module")
+def touch_page(browser, round_tube):
+    with opened(browser, round_tube.folder, has_touch=True) as shown:
+        yield shown
+
+
+def test_the_slider_moves_the_picture_of_a_section(touch_page, round_tube):
+    figure = chart(touch_page, "temperature_field")
+    for row in (2, 1):
+        touch_page.get_by_role("slider").fill(str(row))
+        assert value_on_map(figure, 0.5, 0.003) == approx(
+            round_tube.history["T_axis"][row], abs=0.01
+        )
+
+
+def test_on_a_touch_screen_the_buttons_lie_between_a_chart_and_its_title(touch_page):
+    figure = chart(touch_page, "composition")
+    title, buttons, area = (
+        figure.locator(each).bounding_box() for each in ("figcaption", ".modebar", ".nsewdrag")
+    )
+    assert title["y"] + title["height"] <= buttons["y"] <= area["y"] - buttons["height"]
+    figure.locator('[data-title="Pan"]').tap()
+    assert figure.locator(".plot").evaluate("plot => plot.layout.dragmode") == "pan"
 
 
 NAMES = ["</script><i>x", "%{y}&amp;", r"$\frac$", "__proto__"]
