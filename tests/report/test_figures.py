@@ -13,6 +13,7 @@ from pytest import approx
 import cstr
 import tubular
 from tests.helpers import ROOT, RUNS, dilute, example
+from verification.known_answers import danckwerts_profile, solution
 
 
 def lines(figure):
@@ -39,6 +40,33 @@ def test_a_time_some_species_and_your_own_axes_can_be_chosen(closed):
     assert closed.plot("composition_profile", time=6, species=["A"], axes=axes) is figure
     assert list(lines(figure)) == ["A", "target of A"]
     assert list(lines(figure)["A"]) == list(closed.fields.profile("c_A")[3])
+
+
+def test_a_liquids_steady_conversion_along_the_tube_is_that_of_danckwerts():
+    changes = {
+        "reactions": [{"equation": "A -> B", "pre_exponential": 2 / 50}],
+        "feed.concentrations.A": {"times": [0, 0], "values": [3, 7]},
+    }
+    result = tubular.steady(solution(changes))
+    left = danckwerts_profile(10, 2)(result.profile["x"] / 2)
+    assert lines(result.plot("conversion_profile")) == {"A": approx(1 - left, abs=1e-5)}
+
+
+@pytest.mark.usefixtures("no_second_run")
+def test_a_liquids_conversion_ends_at_the_historys_while_the_feed_changes():
+    fed = {"A": {"times": [1, 1, 4], "values": [0, 2e-3, 5e-3]}, "B": 1e-3}
+    changes = {
+        "tube.radius": 0.01,
+        "tube.velocity": {"times": [0, 4], "values": [0.01, 0.03]},
+        "feed": {"temperature": 330, "molar_flows": fed},
+        "initial": {"concentrations": {"A": 100, "B": 300}},
+        "mesh.cells": 4,
+        "time": {"end": 3, "output_interval": 1, "tolerance": 1e-4},
+    }
+    result = tubular.run(example("step", changes))
+    ends = [lines(result.plot("conversion_profile", time=time))["A"][-1] for time in range(4)]
+    assert ends[0] == 0 < min(ends[1:])
+    assert ends == approx(result.history["conversion_A"], abs=1e-12)
 
 
 def test_a_users_font_size_is_kept(closed):

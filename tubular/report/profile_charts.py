@@ -1,10 +1,16 @@
 """A tube's state along its axis and over a section, at a time that can be moved."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from tubular.arrays import Floats
+from tubular.case import Case
+from tubular.case.feed import fed_amounts, feed_stream
+from tubular.case.signals import Series
 from tubular.report.charts import (
     COLOURS,
     CONCENTRATION,
@@ -41,10 +47,14 @@ def moving_profiles(view: View) -> tuple[Table, Frames]:
 
 
 def profile_charts(view: View) -> list[Chart]:
-    """Return the temperature field if there is one, and all but the profile of a steady T."""
+    """Return the temperature field if there is one, and the profiles.
+
+    Steady states share one chart of T, which is not among these.
+    """
     profiles, frames = moving_profiles(view)
     charts = [] if view.result.steady_states else [_temperature(view, profiles)]
-    charts += [_composition(view, profiles), *_flows(view, profiles)]
+    charts += [_composition(view, profiles), *_conversion(view, profiles, frames)]
+    charts += _flows(view, profiles)
     return [*field_charts(view), *(replace(each, frames=frames) for each in charts)]
 
 
@@ -59,7 +69,7 @@ def field_charts(view: View) -> list[Chart]:
     rows, frames = view.frames(_MOST_PIXELS // (len(section.x) * len(section.y)))
     pictures = [section.picture(view.store.values("T", [row], section.nodes)[0]) for row in rows]
     values = np.array(pictures)
-    across, up, normal = (f"{'xyz'[axis]}" for axis in section.axes)
+    across, up, normal = ("xyz"[axis] for axis in section.axes)
     notes = []
     if view.store.dimension == 3:
         notes.append(f"The section at {normal} = {round(section.level, 6) + 0:g} m.")
@@ -106,17 +116,51 @@ def _composition(view: View, profiles: Table) -> Chart:
     return _along("composition", "Composition profile", CONCENTRATION, curves, note)
 
 
-def target_of(curve: Curve, values: np.ndarray | float) -> Curve:
+def target_of(curve: Curve, values: Floats | float) -> Curve:
     """Return a species' target, which is switched on and off with it."""
     target = reference(f"target of {curve.label}", curve.x, values, entry=curve.label)
     return replace(target, is_shown=curve.is_shown)
 
 
+def _conversion(view: View, profiles: Table, frames: Frames) -> Iterator[Chart]:
+    if view.case.is_gas:
+        conversions = view.by_species(profiles, "conversion_NAME")
+    else:
+        conversions = _liquid_conversions(view, profiles, frames)
+    if conversions:
+        curves = view.species_curves(view.x, conversions)
+        yield _along("conversion", "Conversion profile", conversion_label(curves), curves)
+
+
+def _liquid_conversions(view: View, profiles: Table, frames: Frames) -> Table:
+    """Return 1 - c/c_feed of each reactant, or 0 while none is fed, as the history has it.
+
+    A liquid stores no profile of it, since at one density it follows from the concentration.
+    """
+    # Steady states have the feed as it is before any change.
+    times = np.full(len(frames.times), -math.inf) if view.result.steady_states else frames.times
+    feeds = [_feed_at(view.case, time) for time in times.tolist()]
+    conversions = {}
+    for name in view.by_species(view.history, "conversion_NAME"):
+        fed = np.array([[feed[name]] for feed in feeds])
+        held = profiles[f"c_{name}"]
+        conversions[name] = 1 - np.divide(held, fed, out=np.ones(held.shape), where=fed > 0)
+    return conversions
+
+
+def _feed_at(case: Case, time: float) -> dict[str, float]:
+    """Return the feed's concentrations, in mol/m^3."""
+
+    def now(signal: Any) -> Any:
+        return signal.at(time) if isinstance(signal, Series) else signal
+
+    amounts = [now(each) for each in fed_amounts(case)]
+    stream = feed_stream(case, amounts, now(case.feed.temperature), now(case.given_flow))
+    return dict(zip(case.species, stream.state.concentrations, strict=True))
+
+
 def _flows(view: View, profiles: Table) -> Iterator[Chart]:
     x = view.x
-    if conversions := view.by_species(profiles, "conversion_NAME"):
-        curves = view.species_curves(x, conversions)
-        yield _along("conversion", "Conversion profile", conversion_label(curves), curves)
     if flows := view.by_species(profiles, "F_NAME"):
         label = f"molar flow ({view.total_unit('mol/s', 'mol/(m² s)')})"
         yield _along("flow", "Molar flows", label, view.species_curves(x, flows))
