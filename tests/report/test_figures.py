@@ -53,14 +53,14 @@ def test_a_liquids_steady_conversion_along_the_tube_is_that_of_danckwerts():
 
 
 @pytest.mark.usefixtures("no_second_run")
-def test_a_liquids_conversion_ends_at_the_historys_while_the_feed_changes():
+def test_a_liquids_conversion_ends_at_the_historys_with_a_changing_feed_and_a_faceted_wall():
     fed = {"A": {"times": [1, 1, 4], "values": [0, 2e-3, 5e-3]}, "B": 1e-3}
     changes = {
         "tube.radius": 0.01,
         "tube.velocity": {"times": [0, 4], "values": [0.01, 0.03]},
         "feed": {"temperature": 330, "molar_flows": fed},
         "initial": {"concentrations": {"A": 100, "B": 300}},
-        "mesh.cells": 4,
+        "mesh": {"geometry": "3d", "cells": 2, "radial_cells": 1, "degree": 1},
         "time": {"end": 3, "output_interval": 1, "tolerance": 1e-4},
     }
     result = tubular.run(example("step", changes))

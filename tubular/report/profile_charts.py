@@ -1,16 +1,11 @@
 """A tube's state along its axis and over a section, at a time that can be moved."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from tubular.arrays import Floats
-from tubular.case import Case
-from tubular.case.feed import fed_amounts, feed_stream
-from tubular.case.signals import Series
 from tubular.report.charts import (
     COLOURS,
     CONCENTRATION,
@@ -26,6 +21,7 @@ from tubular.report.charts import (
     lines,
     reference,
 )
+from tubular.report.liquid_conversion import liquid_conversions
 from tubular.report.view import View
 from tubular.results.field_stores import MissingFieldsError
 from tubular.results.section import WIDEST_TRUE_SHAPE
@@ -126,37 +122,10 @@ def _conversion(view: View, profiles: Table, frames: Frames) -> Iterator[Chart]:
     if view.case.is_gas:
         conversions = view.by_species(profiles, "conversion_NAME")
     else:
-        conversions = _liquid_conversions(view, profiles, frames)
+        conversions = liquid_conversions(view, profiles, frames.times)
     if conversions:
         curves = view.species_curves(view.x, conversions)
         yield _along("conversion", "Conversion profile", conversion_label(curves), curves)
-
-
-def _liquid_conversions(view: View, profiles: Table, frames: Frames) -> Table:
-    """Return 1 - c/c_feed of each reactant, or 0 while none is fed, as the history has it.
-
-    A liquid stores no profile of it, since at one density it follows from the concentration.
-    """
-    # Steady states have the feed as it is before any change.
-    times = np.full(len(frames.times), -math.inf) if view.result.steady_states else frames.times
-    feeds = [_feed_at(view.case, time) for time in times.tolist()]
-    conversions = {}
-    for name in view.by_species(view.history, "conversion_NAME"):
-        fed = np.array([[feed[name]] for feed in feeds])
-        held = profiles[f"c_{name}"]
-        conversions[name] = 1 - np.divide(held, fed, out=np.ones(held.shape), where=fed > 0)
-    return conversions
-
-
-def _feed_at(case: Case, time: float) -> dict[str, float]:
-    """Return the feed's concentrations, in mol/m^3."""
-
-    def now(signal: Any) -> Any:
-        return signal.at(time) if isinstance(signal, Series) else signal
-
-    amounts = [now(each) for each in fed_amounts(case)]
-    stream = feed_stream(case, amounts, now(case.feed.temperature), now(case.given_flow))
-    return dict(zip(case.species, stream.state.concentrations, strict=True))
 
 
 def _flows(view: View, profiles: Table) -> Iterator[Chart]:
