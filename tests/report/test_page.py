@@ -1,4 +1,4 @@
-"""What the page costs: its size, and what it reads and loads."""
+"""What the page holds, and what it costs: its size, and what it reads and loads."""
 
 import base64
 import json
@@ -15,6 +15,7 @@ from tests.helpers import example, python
 from tubular.meshing.builtin import builtin_mesh
 from tubular.meshing.shapes import SHAPES
 from tubular.report.charts import Axis, Chart, Curve
+from tubular.report.comparison import comparison_charts
 from tubular.report.plotly_json import MOST_POINTS, charts_json
 from tubular.results.section import whole_section
 
@@ -89,6 +90,15 @@ def test_a_killed_run_is_drawn_as_far_as_it_got(closed, tmp_path):
     page = tubular.write_report(folder).read_text(encoding="utf-8")
     assert "has not finished" in page
     assert "<output>t = 6 s</output>" in page
+
+
+@pytest.mark.usefixtures("no_second_run")
+def test_a_comparison_draws_no_jacket_for_a_run_that_has_none(closed):
+    adiabatic = tubular.run(example("step", {"jacket": None, "initial": None, "mesh.cells": 4}))
+    charts = comparison_charts([adiabatic, closed], ["adiabatic", "closed"])
+    labels = {chart.name: [curve.label for curve in chart.curves] for chart in charts}
+    assert labels["hot_spot"] == ["adiabatic", "closed"]
+    assert labels["jacket"] == ["closed", "closed"]
 
 
 def test_the_report_loads_no_plotting_library_and_no_solver(closed):

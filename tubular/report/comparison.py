@@ -17,6 +17,7 @@ from tubular.report.charts import (
 )
 from tubular.results.convergence import TextTable
 from tubular.results.result import Result, is_per_area
+from tubular.results.tables import Table
 
 _LINES: tuple[Line, ...] = ("solid", "dashed", "dotted")
 
@@ -67,30 +68,32 @@ def comparison_table(results: Sequence[Result], names: Sequence[str]) -> TextTab
 
 def comparison_charts(results: Sequence[Result], names: Sequence[str]) -> list[Chart]:
     """Return the runs' histories and final profiles, drawn together."""
+    histories = [result.history for result in results]
 
-    def curves(*columns: str, table: str = "history", x: str = "time") -> list[Curve]:
+    def curves(*columns: str, tables: list[Table] = histories, x: str = "time") -> list[Curve]:
         found = []
-        for index, (name, result) in enumerate(zip(names, results, strict=True)):
-            own = getattr(result, table)
+        for index, (name, table) in enumerate(zip(names, tables, strict=True)):
             line = _LINES[index // len(COLOURS) % len(_LINES)]
-            given = [column for column in columns if column in own]
-            found += [Curve(name, own[x], own[column], colour(index), line) for column in given]
+            given = [column for column in columns if column in table]
+            found += [Curve(name, table[x], table[column], colour(index), line) for column in given]
         return found
 
-    time, temperature = Axis(TIME), Axis(TEMPERATURE)
+    time = Axis(TIME)
+    temperature = Axis(TEMPERATURE)
     charts = []
-    converted = [
-        name for each in results for name in each.history if name.startswith("conversion_")
-    ]
-    for column in converted[:1]:
+    converted = (name for each in histories for name in each if name.startswith("conversion_"))
+    if column := next(converted, None):
         species = column.removeprefix("conversion_")
         y = Axis(f"conversion of {species} (1)")
         charts.append(Chart("conversion", f"Conversion of {species}", time, y, curves(column)))
-    errors, availabilities = curves("T_error_max"), curves("availability")
+    errors = curves("T_error_max")
+    availabilities = curves("availability")
     unit = "J/(K m²)" if all(map(is_per_area, results)) else "J/K"
     availability = distance_axis(f"availability ({unit})", availabilities)
-    jackets = curves("jacket_min", "jacket_max")
-    profiles = curves("T", table="profile", x="x")
+    # A run with no jacket has these columns too.
+    jacketed = [result.history if result.case.jacket else {} for result in results]
+    jackets = curves("jacket_min", "jacket_max", tables=jacketed)
+    profiles = curves("T", tables=[result.profile for result in results], x="x")
     charts += [
         Chart("hot_spot", "Hot spot", time, temperature, curves("T_max")),
         Chart(
