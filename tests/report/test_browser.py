@@ -127,6 +127,15 @@ def test_a_zoom_lasts_while_the_slider_moves_the_profiles(page, closed):
     playwright.expect(page.locator("output")).to_have_text("t = 20 s")
 
 
+@pytest.mark.parametrize("zoom", [None, (-7.9, -7.3)])
+def test_a_logarithmic_axis_has_numbers_even_within_a_decade(page, zoom):
+    figure = chart(page, "balances")
+    if zoom:
+        relayout = "(plot, range) => Plotly.relayout(plot, {'yaxis.range': range}).then(() => {})"
+        figure.locator(".plot").evaluate(relayout, zoom)
+    assert 3 <= figure.locator(".ytick text").count() <= 8
+
+
 def test_a_species_is_switched_off_with_its_target(page):
     figure = chart(page, "composition_profile")
     entry(figure, "B").click()

@@ -189,8 +189,10 @@
       if (isFlat) margin = isLog || high === 0 ? 1 : 1e-3 * Math.abs(high);
       axis.range = [low - margin, high + margin];
       axis.autorange = false;
-      // Several decades get no numbers between them.
-      axis.dtick = isLog && high - low > 2 ? Math.ceil((high - low) / 7) : undefined;
+      // plotly numbers only the decades if it may put ticks no nearer than 0.7 of one, and else
+      // crowds them. A fixed step would leave a zoomed axis with no numbers.
+      const ticks = Math.min(Math.max(Math.floor((high - low) / 0.71), 3), 7);
+      axis.nticks = isLog && high - low >= 1 ? ticks : 0;
     }
 
     reset() {
