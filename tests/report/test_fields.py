@@ -11,7 +11,7 @@ from pytest import approx
 import cstr
 import tubular
 from tests.helpers import ROOT, RUNS, example, python
-from tubular.results import field_stores
+from tubular.results import field_keeper
 
 
 def test_the_arrays_are_those_of_the_viewers_file(closed):
@@ -42,7 +42,7 @@ def test_a_run_with_no_folder_has_the_same_fields(closed):
 
 @pytest.mark.usefixtures("no_second_run")
 def test_with_too_little_memory_fewer_times_are_kept(closed, monkeypatch):
-    monkeypatch.setattr(field_stores, "MOST_KEPT_BYTES", 50_000)
+    monkeypatch.setattr(field_keeper, "MOST_KEPT_BYTES", 50_000)
     fields = tubular.run(closed.case).fields
     assert list(fields.times) == [0, 8, 16, 20]
     assert fields["T"] == approx(closed.fields["T"][[0, 4, 8, 10]])
@@ -50,7 +50,7 @@ def test_with_too_little_memory_fewer_times_are_kept(closed, monkeypatch):
 
 @pytest.mark.usefixtures("no_second_run")
 def test_a_mesh_that_is_too_large_keeps_its_profiles(round_tube, monkeypatch):
-    monkeypatch.setattr(field_stores, "MOST_KEPT_BYTES", 1000)
+    monkeypatch.setattr(field_keeper, "MOST_KEPT_BYTES", 1000)
     result = tubular.run(round_tube.case)
     with pytest.raises(tubular.InputError, match="`output` folder"):
         result.fields["T"]

@@ -7,7 +7,7 @@ import numpy as np
 from tubular.arrays import Floats, Integers
 from tubular.fem.discretisation import Discretisation
 from tubular.meshing.shapes import Shape
-from tubular.results.fields import Grid
+from tubular.results.grid import Grid
 
 
 def node_grid(mesh: Discretisation) -> Grid:

@@ -21,7 +21,7 @@ from tubular.parallel import largest
 from tubular.reactors.balance import Balance
 from tubular.reactors.columns import Column, total
 from tubular.reactors.watched import Watched
-from tubular.results.fields import Grid
+from tubular.results.grid import Grid
 from tubular.results.readings import Glance, Snapshot, member
 from tubular.results.summary import Summary
 from tubular.solvers.newton import has_small_residual

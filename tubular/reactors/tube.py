@@ -34,7 +34,7 @@ from tubular.reactors.reactor import Reactor, Target
 from tubular.reactors.resolution import Resolution
 from tubular.reactors.tube_readings import TubeReader
 from tubular.reactors.zones import tube_zones
-from tubular.results.fields import Grid
+from tubular.results.grid import Grid
 from tubular.results.readings import Glance, Snapshot, member
 
 _ROUGHEST = 0.03

@@ -43,20 +43,20 @@ class Fields(Mapping[str, Floats]):
 
     def __getitem__(self, name: str) -> Floats:
         """Return a field at all times."""
-        self._require(name, list(self))
+        self._require(name, self._names)
         return self._source.values(name, range(len(self.times)), self._order())
 
     def __iter__(self) -> Iterator[str]:
         """Yield the names."""
-        return iter(self._store.names if self._store else ())
+        return iter(self._names)
 
     def __len__(self) -> int:
         """Return the number of fields."""
-        return len(list(iter(self)))
+        return len(self._names)
 
     def __contains__(self, name: object) -> bool:
         """Say whether there is such a field, without reading it."""
-        return name in list(self)
+        return name in self._names
 
     def __repr__(self) -> str:
         """Return the names and the sizes."""
@@ -117,7 +117,7 @@ class Fields(Mapping[str, Floats]):
             time: The nearest of `times` is taken; by default, the last.
             comm: The ranks that share the mesh, which all call this; by default, all.
         """
-        self._require(name, list(self))
+        self._require(name, self._names)
         store = self._source
         row = store.nearest_row(time)
         with needing_solvers():
@@ -125,6 +125,10 @@ class Fields(Mapping[str, Floats]):
 
         degree = self._degree or self._case.mesh.degree_on(simplices=not store.shape.is_product)
         return stored_function(store, name, row, degree, comm)
+
+    @property
+    def _names(self) -> list[str]:
+        return self._store.names if self._store else []
 
     @property
     def _source(self) -> FieldStore:

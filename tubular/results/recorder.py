@@ -5,7 +5,7 @@ import platform
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Any
@@ -20,10 +20,11 @@ from tubular.errors import InputError, log_notice, log_warnings
 from tubular.parallel import on_root, together
 from tubular.results.checkpoint import NAME as CHECKPOINT
 from tubular.results.checkpoint import Checkpoint, write_checkpoint
-from tubular.results.field_stores import Keeper
-from tubular.results.fields import FieldWriter, Grid
+from tubular.results.field_keeper import FieldKeeper
+from tubular.results.field_writer import FieldWriter
 from tubular.results.files import GrowingFile, reading, replace_file, writing
 from tubular.results.folder import Claim
+from tubular.results.grid import Grid
 from tubular.results.readings import Snapshot
 from tubular.results.result import Result
 from tubular.results.summary import FORMAT, Summary, summary_text
@@ -79,8 +80,8 @@ class Recorder:
         self._open = ExitStack()
         self._started = False
         self._claim: Claim | None = None
-        self._fields: FieldWriter | None = None
-        self._keeper: Keeper | None = None
+        self._writer: FieldWriter | None = None
+        self._keeper: FieldKeeper | None = None
         self._history: GrowingFile | None = None
 
     def __enter__(self) -> "Recorder":
@@ -168,14 +169,14 @@ class Recorder:
         All that can be refused comes first, and leaves the folder as it was.
         """
         if (folder := self.folder) is None:
-            self._keeper = Keeper(grid, sample, count, self.comm) if grid else None
+            self._keeper = FieldKeeper(grid, sample, count, self.comm) if grid else None
             return
         rows = on_root(self.comm, lambda: _first_rows(folder / "history.csv", kept) if kept else {})
         if grid:
             times = rows["time"].tolist() if kept else []
-            fields = FieldWriter(folder, self.comm)
-            self._open.callback(fields.close)
-            fields.prepare(grid, sample, count, times)
+            writer = FieldWriter(folder, self.comm)
+            self._open.callback(writer.close)
+            writer.prepare(grid, sample, count, times)
         if kept:
             self._columns = list(rows)
             self._rows.extend(np.column_stack(list(rows.values())).ravel())
@@ -184,19 +185,19 @@ class Recorder:
             self._on_disk(self._start)
         self._started = True
         if grid:
-            fields.publish()
-            self._fields = fields
+            writer.publish()
+            self._writer = writer
 
     def begin_again(self) -> None:
         """Drop the snapshots so far, since a more accurate run will take their place."""
         self._rows = array.array("d")
-        self._history = self._fields = None
+        self._history = self._writer = None
         self._on_disk(lambda folder: (folder / CHECKPOINT).unlink(missing_ok=True))
 
     def save(self, points: Floats, checkpoint: Checkpoint) -> None:
         """Write a checkpoint, once all that it builds on is safe."""
-        if self._fields:
-            self._fields.sync()
+        if self._writer:
+            self._writer.sync()
         self._on_disk(lambda _: self._history.sync() if self._history else None)
         if self.folder:
             write_checkpoint(self.folder, self.comm, points, checkpoint)
@@ -206,8 +207,8 @@ class Recorder:
         columns = {"time": moments, **snapshots.columns}
         self._columns = self._columns or list(columns)  # A resumed run keeps those that it had.
         rows = np.array([columns[name] for name in self._columns], dtype=float).T
-        if self._fields:
-            self._fields.write(moments, snapshots)
+        if self._writer:
+            self._writer.write(moments, snapshots)
         if self._keeper:
             self._keeper.add(moments, snapshots)
         self._on_disk(lambda folder: self._append_rows(folder, rows))
@@ -236,11 +237,13 @@ class Recorder:
 
     def _append_rows(self, folder: Path, rows: Floats) -> None:
         if self._history is None:
-            self._history = GrowingFile(folder / "history.csv", header_line(self._columns))
-            self._open.callback(self._history.close)
+            self._history = self._open_history(folder, header_line(self._columns))
         self._history.append("".join(map(row_line, rows.tolist())))
-        if self._fields:
-            self._fields.announce()
+        if self._writer:
+            self._writer.announce()
+
+    def _open_history(self, folder: Path, opening: str) -> GrowingFile:
+        return self._open.enter_context(closing(GrowingFile(folder / "history.csv", opening)))
 
     def _switch_phase(self, phase: str) -> str:
         now = time.perf_counter()
@@ -270,8 +273,7 @@ class Recorder:
         with writing(folder):
             for outdated in ("report.html", "profile.csv"):
                 (folder / outdated).unlink(missing_ok=True)
-        self._history = GrowingFile(folder / "history.csv", table_text(rows))
-        self._open.callback(self._history.close)
+        self._history = self._open_history(folder, table_text(rows))
 
     def _finish(self) -> None:
         self._switch_phase(self._phase)
@@ -296,8 +298,8 @@ class Recorder:
 
     def _write_ending(self, folder: Path) -> None:
         self._start(folder)
-        if self._fields:
-            self._fields.announce(always=True)
+        if self._writer:
+            self._writer.announce(always=True)
         for name, table in self._tables.items():
             if table:
                 replace_file(folder / f"{name}.csv", table_text(table))

@@ -22,19 +22,12 @@ from tubular.parallel import on_root, together
 from tubular.results import xdmf
 from tubular.results.field_stores import dataset_path
 from tubular.results.files import partial_of, reading, replace_file, writing
+from tubular.results.grid import Grid
 from tubular.results.hdf5 import Filler, StoredFile, limit_the_cache, reserve, stored_rows
 from tubular.results.readings import Snapshot
 from tubular.results.section import Section, shared_section
 
 _LISTING_SECONDS = 0.3
-
-
-class Grid(NamedTuple):
-    """A rank's points, with three coordinates, and its cells, in the points' global numbers."""
-
-    shape: str
-    points: Floats
-    cells: Integers
 
 
 class _Layout(NamedTuple):
