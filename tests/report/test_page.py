@@ -93,12 +93,13 @@ def test_a_killed_run_is_drawn_as_far_as_it_got(closed, tmp_path):
 
 
 @pytest.mark.usefixtures("no_second_run")
-def test_a_comparison_draws_no_jacket_for_a_run_that_has_none(closed):
-    adiabatic = tubular.run(example("step", {"jacket": None, "initial": None, "mesh.cells": 4}))
-    charts = comparison_charts([adiabatic, closed], ["adiabatic", "closed"])
-    labels = {chart.name: [curve.label for curve in chart.curves] for chart in charts}
-    assert labels["hot_spot"] == ["adiabatic", "closed"]
-    assert labels["jacket"] == ["closed", "closed"]
+def test_a_run_has_no_part_in_the_comparison_of_what_it_lacks(closed):
+    changes = {"jacket": None, "initial": None, "mesh.cells": 4, "tube.radius": 0.01}
+    results = [tubular.run(example("step", changes)), closed]
+    charts = {each.name: each for each in comparison_charts(results, ["adiabatic", "closed"])}
+    assert [curve.label for curve in charts["hot_spot"].curves] == ["adiabatic", "closed"]
+    assert [curve.label for curve in charts["jacket"].curves] == ["closed", "closed"]
+    assert charts["availability"].y.label == "availability (J/(K m²))"
 
 
 def test_the_report_loads_no_plotting_library_and_no_solver(closed):

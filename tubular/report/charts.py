@@ -81,6 +81,11 @@ class Curve:
         """The entry that switches it on and off."""
         return self.label if self.entry is None else self.entry
 
+    @property
+    def is_hollow(self) -> bool:
+        """Whether its markers are white inside."""
+        return self.marker in ("ring", "square")
+
 
 @dataclass(frozen=True)
 class Band:

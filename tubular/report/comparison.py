@@ -15,9 +15,10 @@ from tubular.report.charts import (
     colour,
     distance_axis,
 )
-from tubular.results.convergence import TextTable
-from tubular.results.result import Result, is_per_area
+from tubular.results.result import Result
 from tubular.results.tables import Table
+from tubular.results.text_layout import TextTable
+from tubular.results.units import total_unit
 
 _LINES: tuple[Line, ...] = ("solid", "dashed", "dotted")
 
@@ -31,39 +32,24 @@ def run_names(results: Sequence[Result]) -> list[str]:
 
 def comparison_table(results: Sequence[Result], names: Sequence[str]) -> TextTable:
     """Return each run's figures of merit."""
+    rows = [{"run": name, **_merits(each)} for name, each in zip(names, results, strict=True)]
+    return [list(rows[0]), *(list(row.values()) for row in rows)]
 
+
+def _merits(result: Result) -> dict[str, str]:
     def shown(value: float | None, digits: str, otherwise: str = "no target") -> str:
         return otherwise if value is None else format(value, digits)
 
-    rows = [
-        [
-            "run",
-            "law",
-            "status",
-            "settling time (s)",
-            "peak temperature (K)",
-            "integrated error (K s)",
-            "jacket effort (K s)",
-        ]
-    ]
-    for name, result in zip(names, results, strict=True):
-        summary = result.summary
-        rows.append(
-            [
-                name,
-                summary["law"],
-                summary["status"],
-                shown(
-                    result.settling_time,
-                    ".4g",
-                    "not settled" if result.case.control else "no target",
-                ),
-                shown(summary["hot_spot"]["T"], ".2f"),
-                shown(summary["integrated_error"], ".5g"),
-                shown(summary["jacket_effort"], ".5g"),
-            ]
-        )
-    return rows
+    summary = result.summary
+    unsettled = "not settled" if result.case.control else "no target"
+    return {
+        "law": summary["law"],
+        "status": summary["status"],
+        "settling time (s)": shown(result.settling_time, ".4g", unsettled),
+        "peak temperature (K)": shown(summary["hot_spot"]["T"], ".2f"),
+        "integrated error (K s)": shown(summary["integrated_error"], ".5g"),
+        "jacket effort (K s)": shown(summary["jacket_effort"], ".5g"),
+    }
 
 
 def comparison_charts(results: Sequence[Result], names: Sequence[str]) -> list[Chart]:
@@ -88,7 +74,8 @@ def comparison_charts(results: Sequence[Result], names: Sequence[str]) -> list[C
         charts.append(Chart("conversion", f"Conversion of {species}", time, y, curves(column)))
     errors = curves("T_error_max")
     availabilities = curves("availability")
-    unit = "J/(K m²)" if all(map(is_per_area, results)) else "J/K"
+    units = {total_unit(result, "J/K") for result in results if "availability" in result.history}
+    unit = " or ".join(sorted(units))
     availability = distance_axis(f"availability ({unit})", availabilities)
     # A run with no jacket has these columns too.
     jacketed = [result.history if result.case.jacket else {} for result in results]

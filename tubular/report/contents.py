@@ -2,11 +2,11 @@
 
 import importlib
 
-from tubular.errors import InputError
 from tubular.report.charts import Sections
 from tubular.report.fit_charts import fit_sections
 from tubular.report.sweep_charts import sweep_charts
 from tubular.report.view import View
+from tubular.results.files import damaged_results
 
 
 def sections_of(view: View) -> Sections:
@@ -24,9 +24,7 @@ def sections_of(view: View) -> Sections:
         package = type(view.case).__module__.partition(".")[0]
         return importlib.import_module(f"{package}.report").state_sections(view)
     except KeyError as error:
-        place = f"{view.result.folder}: " if view.result.folder else ""
-        message = f"{place}the results are damaged (no {error}); run the case again"
-        raise InputError(message) from None
+        raise damaged_results(view.result.folder, f"no {error}") from None
 
 
 def has_run(view: View) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from tubular.report.charts import Axis, Chart, lines, log_axis, reference
 from tubular.report.view import View
+from tubular.results.units import figure_unit
 
 
 def convergence_charts(view: View) -> list[Chart]:
@@ -25,6 +26,6 @@ def convergence_charts(view: View) -> list[Chart]:
             theory = 0.4 * errors[norm.upper()][0] * 0.5 ** (order * np.arange(len(x)))
             curve = reference(f"order {order}", x, theory)
             curves.append(replace(curve, line="dashed" if norm == "l2" else "dotted"))
-        y = log_axis(f"error of {name} ({'K' if name == 'T' else 'mol/m³'})", curves)
+        y = log_axis(f"error of {name} ({figure_unit(view.result, name)})", curves)
         charts.append(Chart(f"error_{name}", f"Error of {name}", across, y, curves))
     return charts

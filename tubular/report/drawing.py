@@ -173,7 +173,7 @@ def _draw_curve(curve: Curve, axes: Axes, y_axis: Axis) -> Artist:
         linewidth=1.0 if curve.is_thin else 1.6,
         marker=_MARKERS[curve.marker] if curve.marker else "",
         markersize=9 if curve.marker == "star" else 5,
-        markerfacecolor="white" if curve.marker in ("ring", "square") else curve.colour,
+        markerfacecolor="white" if curve.is_hollow else curve.colour,
     )
     return line
 
@@ -183,7 +183,8 @@ def _draw_map(drawn: Map, axes: Axes) -> None:
     low, high = drawn.limits
     norm = Normalize(low, high)
     if drawn.ramp == "decades":
-        norm, values = LogNorm(low, high), np.maximum(values, low)
+        norm = LogNorm(low, high)
+        values = np.maximum(values, low)
     mesh = axes.pcolormesh(
         drawn.x,
         drawn.y,

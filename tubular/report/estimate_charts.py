@@ -55,7 +55,7 @@ def estimated_profiles(view: View) -> Iterator[Chart]:
             Axis(label),
             frames=frames,
         )
-        chart = _against(chart, view.x, profiles[column], profiles, column)
+        chart = _with_estimate(chart, view.x, profiles[column], profiles, column)
         if places := [at for each, at in sensor_places(view.case).items() if each.field == column]:
             values = np.array([np.interp(places, view.x, row) for row in profiles[column]])
             chart.curves.append(Curve("sensors", np.array(places), values, BLACK, None, "triangle"))
@@ -64,15 +64,17 @@ def estimated_profiles(view: View) -> Iterator[Chart]:
 
 def estimate_courses(view: View) -> Iterator[Chart]:
     """Yield the hot spot, a species at the outlet, the error of T, and each parameter."""
-    case, history, time = view.case, view.history, view.history["time"]
+    case = view.case
+    history = view.history
+    time = history["time"]
     title = "Hot spot and its estimate" if hasattr(case, "tube") else "Temperature and its estimate"
     chart = course("estimated_temperature", title, Axis(TEMPERATURE), [])
-    yield _against(chart, time, history["T_max"], history, "T_max")
+    yield _with_estimate(chart, time, history["T_max"], history, "T_max")
 
     name = max(case.species, key=lambda each: np.ptp(history[f"c_{each}_outlet"]))
     column = f"c_{name}_outlet"
     chart = course("estimated_composition", f"{name} at the outlet", Axis(CONCENTRATION), [])
-    yield _against(chart, time, history[column], history, column)
+    yield _with_estimate(chart, time, history[column], history, column)
 
     curves = lines(time, {"real": history["estimate_error"], "stated": history["standard_error_T"]})
     y = log_axis("largest error of T (K)", curves)
@@ -89,10 +91,12 @@ def estimate_courses(view: View) -> Iterator[Chart]:
         both = np.append(truth, history[f"estimate_{key}"])
         margin = 3 * np.median(history[f"standard_error_{key}"]) + 0.1 * np.ptp(both)
         y = Axis(view.key_label(key), limits=(both.min() - margin, both.max() + margin))
-        yield _against(Chart(f"estimated_{key}", key, Axis(TIME), y), time, truth, history, key)
+        yield _with_estimate(
+            Chart(f"estimated_{key}", key, Axis(TIME), y), time, truth, history, key
+        )
 
 
-def _against(chart: Chart, x: Floats, truth: Floats, table: Table, column: str) -> Chart:
+def _with_estimate(chart: Chart, x: Floats, truth: Floats, table: Table, column: str) -> Chart:
     """Return the chart with a column's estimate, its band, and the truth."""
     estimate, error = table[f"estimate_{column}"], table[f"standard_error_{column}"]
     return replace(

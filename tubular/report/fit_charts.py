@@ -18,7 +18,8 @@ from tubular.report.charts import (
     points,
     reference,
 )
-from tubular.report.view import View, readable_unit
+from tubular.report.view import View
+from tubular.results.units import readable_unit
 
 _WIDE_RANGE = 100
 """A condition whose values differ by this factor gets a logarithmic axis."""
@@ -28,7 +29,8 @@ def fit_sections(view: View) -> Sections:
     """Return the charts under their heading."""
     table = view.result.fit
     names = [name.removeprefix("model_") for name in table if name.startswith("model_")]
-    is_run = np.isfinite(table.get("time", table["experiment"] * np.nan))
+    # A steady experiment has no time, and the column is missing if all are steady.
+    is_run = np.isfinite(table.get("time", np.full(len(table["experiment"]), np.nan)))
     against = []
     for name in names:
         is_given = np.isfinite(table[name])
@@ -43,14 +45,14 @@ def fit_sections(view: View) -> Sections:
 def _courses(view: View, name: str, rows: np.ndarray) -> Chart:
     table = view.result.fit
     # A fit that was interrupted has the model at the data's times alone.
-    model, column = view.result.curves, name
-    if name not in model:
-        model, column = table, f"model_{name}"
+    has_curve = name in view.result.curves
+    model = view.result.curves if has_curve else table
+    column = name if has_curve else f"model_{name}"
     numbers = np.unique(table["experiment"][rows])
     curves = []
     for index, number in enumerate(numbers):
-        own = rows & (table["experiment"] == number)
-        measured = points("measured", table["time"][own], table[name][own], "dot", colour(index))
+        data = rows & (table["experiment"] == number)
+        measured = points("measured", table["time"][data], table[name][data], "dot", colour(index))
         own = model["experiment"] == number
         line = Curve("model", model["time"][own], model[column][own], colour(index))
         for curve in (measured, line):

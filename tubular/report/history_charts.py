@@ -17,6 +17,7 @@ from tubular.report.charts import (
 )
 from tubular.report.profile_charts import conversion_label
 from tubular.report.view import View
+from tubular.results.units import total_unit
 
 _PEAK = 30
 """An entropy production that exceeds its median so many times is drawn on a logarithmic axis."""
@@ -38,7 +39,8 @@ def settling_charts(view: View) -> Iterator[Chart]:
     """Yield the largest error of T with the moment of settling, if there is a target."""
     if "T_error_max" not in view.history:
         return
-    time, errors = view.history["time"], view.history["T_error_max"]
+    time = view.history["time"]
+    errors = view.history["T_error_max"]
     curves = lines(time, {"error": errors})
     if (settled := view.result.settling_time) is not None:
         with np.errstate(all="ignore"):  # The line between two times is straight in the logarithm.
@@ -58,9 +60,9 @@ def _entropy(view: View) -> Chart:
     total = history["entropy_production"]
     sources = {"total": total}
     for name, values in history.items():
-        if name.startswith("entropy_") and values is not total and values.any():
+        if name.startswith("entropy_") and name != "entropy_production" and values.any():
             sources[name.removeprefix("entropy_")] = values
-    y = Axis(f"entropy production ({view.total_unit('W/K', 'W/(K m²)')})")
+    y = Axis(f"entropy production ({total_unit(view.result, 'W/K')})")
     usual = float(np.median(total))
     if total.max() > _PEAK * usual > 0 and total.min() > 0:
         y = Axis(y.label, is_log=True, limits=(usual / 1e3, 2 * float(total.max())))

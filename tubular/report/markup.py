@@ -2,6 +2,8 @@
 
 from html import escape
 
+from tubular.results.text_layout import TextTable
+
 _EMPTY = frozenset({"img", "input", "meta"})
 
 
@@ -27,7 +29,7 @@ def joined(*content: str) -> Markup:
     return Markup("".join(each if isinstance(each, Markup) else escape(each) for each in content))
 
 
-def table(rows: list[list[str]]) -> Markup:
+def table(rows: TextTable) -> Markup:
     """Return a table whose first row is its header."""
     header, *body = rows
     lines = [element("tr", *(element("th", cell) for cell in header))]

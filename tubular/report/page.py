@@ -11,10 +11,10 @@ from tubular.report.contents import sections_of
 from tubular.report.markup import Markup, element, joined, table
 from tubular.report.plotly_json import charts_json
 from tubular.report.view import View
-from tubular.results.convergence import TextTable
 from tubular.results.files import replace_file, writing
 from tubular.results.headlines import answers_first, failure_text, study_text, text_tables
 from tubular.results.result import Result
+from tubular.results.text_layout import TextTable
 
 _COMPARISON = "Runs compared"
 _NO_NETWORK = (
@@ -99,7 +99,8 @@ def _slider(charts: list[Chart]) -> Iterator[Markup]:
     moving = [chart.frames for chart in charts if chart.frames]
     frames = max(moving, key=lambda each: len(each.times), default=None)
     if frames and len(frames.times) > 1:
-        last, first = str(len(frames.times) - 1), str(frames.first)
+        first = str(frames.first)
+        last = str(len(frames.times) - 1)
         yield element("button", "Play", type="button", class_="play")
         yield element("input", type="range", min="0", max=last, value=first, aria_label="Moment")
         yield element("output", frames.labels[frames.first])
@@ -141,12 +142,11 @@ def _write(path: Path, title: str, body: Markup, sections: Sections) -> Path:
 def _plotly_js() -> Path:
     """Return the library that the package plotly brings, without loading that package."""
     found = importlib.util.find_spec("plotly")
-    path = (
-        Path(found.origin).parent / "package_data/plotly.min.js" if found and found.origin else None
+    if found and found.origin:
+        path = Path(found.origin).parent / "package_data/plotly.min.js"
+        if path.exists():
+            return path
+    raise InputError(
+        "the report needs plotly.min.js from the package plotly, which is not installed; "
+        "run `pip install plotly`, and draw the report with the command `report`"
     )
-    if path is None or not path.exists():
-        raise InputError(
-            "the report needs plotly.min.js from the package plotly, which is not installed; "
-            "run `pip install plotly`, and draw the report with the command `report`"
-        )
-    return path

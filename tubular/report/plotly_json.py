@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tubular.arrays import Floats
+from tubular.arrays import Floats, Integers
 from tubular.report.charts import FLAT, RAMPS, Axis, Band, Chart, Curve, Map, Regions
 from tubular.report.markup import Markup
 
@@ -77,17 +77,17 @@ class _Writer:
             self.arrays.append({"shape": values.shape, "single": bool(is_single), "base64": text})
         return {"array": number}
 
-    def _points(self, x: Floats, y: Floats, kept: np.ndarray | slice) -> Json:
+    def _points(self, x: Floats, y: Floats, *, is_line: bool = True) -> Json:
         """A trace's `moving` holds what has a value for each frame."""
         if y.ndim == 2:
             return {"x": self._array(x), "moving": {"y": self._array(y)}}
+        kept = _thinned(y) if is_line and len(y) > MOST_POINTS else slice(None)
         return {"x": self._array(x[kept]), "y": self._array(y[kept])}
 
     def _curve(self, curve: Curve) -> Json:
         modes = {"lines": curve.line, "markers": curve.marker}
-        is_hollow = curve.marker in ("ring", "square")
         return {
-            **self._points(curve.x, curve.y, _outline(curve.y) if curve.line else slice(None)),
+            **self._points(curve.x, curve.y, is_line=bool(curve.line)),
             "name": _text(curve.label),
             "entry": curve.legend_entry,
             "visible": curve.is_shown,
@@ -101,7 +101,7 @@ class _Writer:
             "marker": {
                 "symbol": _SYMBOLS[curve.marker or "dot"],
                 "size": 11 if curve.marker == "star" else 7,
-                "color": "white" if is_hollow else curve.colour,
+                "color": "white" if curve.is_hollow else curve.colour,
                 "line": {"color": curve.colour, "width": 0 if curve.marker == "dot" else 1.3},
             },
         }
@@ -112,8 +112,8 @@ class _Writer:
             "mode": "lines",
             "line": {"color": band.colour, "width": 0.5},
         }
-        low = self._points(band.x, band.low, _outline(band.low))
-        high = self._points(band.x, band.high, _outline(band.high))
+        low = self._points(band.x, band.low)
+        high = self._points(band.x, band.high)
         filled = {"fill": "tonexty", "fillcolor": f"{band.colour}40"}
         return [
             {**low, **shared, "name": f"{_text(band.label)}, low", "swatch": filled["fillcolor"]},
@@ -121,7 +121,8 @@ class _Writer:
         ]
 
     def _map(self, drawn: Map) -> Json:
-        values, (low, high) = drawn.values, drawn.limits
+        values = drawn.values
+        low, high = drawn.limits
         bar: Json = {
             "title": {"text": _text(drawn.label), "side": "right", "font": {"size": 12}},
             "thickness": 12,
@@ -133,8 +134,10 @@ class _Writer:
         trace: Json = {}
         shown = "z"
         if drawn.ramp == "decades":  # A heat map's colours are linear in z.
-            trace["customdata"], shown = self._array(values), "customdata"
-            values, low, high = np.log10(np.maximum(values, low)), np.log10(low), np.log10(high)
+            shown = "customdata"
+            trace[shown] = self._array(values)
+            values = np.log10(np.maximum(values, low))
+            low, high = np.log10(drawn.limits)
             bar |= _logarithmic_ticks(low, high)
         z = {"z": self._array(values)}
         stops = RAMPS[drawn.ramp].split()
@@ -185,14 +188,9 @@ class _Writer:
 def _layout(chart: Chart) -> Json:
     is_area = bool(chart.map or chart.regions)
     # The values of all curves are listed together only where each has one value for each x.
-    is_function = all(
-        each.line and (np.diff(each.x) > 0).all() for each in chart.curves if each.line
-    )
-    is_listed = (
-        is_function
-        and not is_area
-        and any(each.line and each.legend_entry for each in chart.curves)
-    )
+    lines = [curve for curve in chart.curves if curve.line]
+    is_function = all((np.diff(each.x) > 0).all() for each in lines)
+    is_listed = is_function and not is_area and any(each.legend_entry for each in lines)
     x, y = _axis(chart.x, has_grid=not is_area), _axis(chart.y, has_grid=not is_area)
     if chart.is_to_scale:
         x |= {"constrain": "domain"}
@@ -247,11 +245,9 @@ def _text(text: str) -> str:
     return text.translate(_ENTITIES)
 
 
-def _outline(values: Floats) -> np.ndarray | slice:
+def _thinned(values: Floats) -> Integers:
     """Return the points to keep of a long curve, so that no peak is lost."""
-    if values.ndim == 2 or len(values) <= MOST_POINTS:
-        return slice(None)
-    size = -(-len(values) // (MOST_POINTS // 2 - 1))
+    size = math.ceil(len(values) / (MOST_POINTS // 2 - 1))
     stretches = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
     starts = size * np.arange(len(stretches))
     lowest, highest = starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)

@@ -26,6 +26,7 @@ from tubular.report.view import View
 from tubular.results.field_stores import MissingFieldsError
 from tubular.results.section import WIDEST_TRUE_SHAPE
 from tubular.results.tables import Table
+from tubular.results.units import total_unit
 
 _MOST_FRAMES = 101
 _LEAST_FRAMES = 6
@@ -131,7 +132,7 @@ def _conversion(view: View, profiles: Table, frames: Frames) -> Iterator[Chart]:
 def _flows(view: View, profiles: Table) -> Iterator[Chart]:
     x = view.x
     if flows := view.by_species(profiles, "F_NAME"):
-        label = f"molar flow ({view.total_unit('mol/s', 'mol/(m² s)')})"
+        label = f"molar flow ({total_unit(view.result, 'mol/s')})"
         yield _along("flow", "Molar flows", label, view.species_curves(x, flows))
     if view.case.has_pressure_drop:
         yield _along("pressure", "Pressure", "pressure (kPa)", lines(x, {"p": profiles["p"] / 1e3}))

@@ -34,10 +34,13 @@ from tubular.report.history_charts import (
 )
 from tubular.report.profile_charts import profile_charts
 from tubular.report.view import View
+from tubular.results.units import total_unit
 
 _MOST_MAP_TIMES = 401
 _RARE = 0.005
+"""The share of the jacket's values that may lie beyond each end of the colours."""
 _NARROWEST = 0.01
+"""A jacket whose other values are constant to about this share of its range is shown whole."""
 
 
 def run_sections(view: View) -> Sections:
@@ -87,7 +90,8 @@ class _Maps:
 
 
 def _courses(view: View) -> Iterator[Chart]:
-    history, time = view.history, view.history["time"]
+    history = view.history
+    time = history["time"]
     yield from conversion_charts(view)
 
     temperatures = {"hot spot": history["T_max"], "outlet": history["T_outlet"]}
@@ -135,7 +139,7 @@ def _control(view: View, maps: _Maps) -> Iterator[Chart]:
     history = view.history
     totals = {"whole": history["availability"], "thermal": history["thermal_availability"]}
     curves = lines(history["time"], totals)
-    y = distance_axis(f"availability ({view.total_unit('J/K', 'J/(K m²)')})", curves)
+    y = distance_axis(f"availability ({total_unit(view.result, 'J/K')})", curves)
     note = "The distance from the target: it should fall."
     yield course("availability", "Total availability", y, curves, note)
 

@@ -26,7 +26,8 @@ def sweep_charts(view: View) -> list[Chart]:
 
 
 def _chart(view: View, name: str, title: str, column: str, label: str) -> Chart:
-    branch, summary = view.result.branch, view.summary
+    branch = view.result.branch
+    summary = view.summary
     x, y = branch["parameter"], branch[column]
     is_joined = np.diff(branch["branch"]) == 0
     # A special point is not stable itself, but ends the stable part that leads to it.

@@ -14,7 +14,8 @@ from tubular.errors import InputError
 from tubular.report.charts import COLOURS, Curve, Frames, lines
 from tubular.results.field_stores import FieldStore
 from tubular.results.profiles import axial_positions
-from tubular.results.result import Result, field_store, is_per_area
+from tubular.results.result import Result, field_store
+from tubular.results.units import readable_unit
 
 _GOLDEN_ANGLE = 0.381966
 
@@ -64,10 +65,6 @@ class View:
         """The places of a tube's profiles, in m."""
         return axial_positions(self.case)
 
-    def total_unit(self, whole: str, per_area: str) -> str:
-        """Return the unit of a total, which in a 1D tube with no radius is per area."""
-        return per_area if is_per_area(self.result) else whole
-
     def key_label(self, key: str) -> str:
         """Return a key of the case with its unit. That of a rate constant depends on the case."""
         quantity = quantity_at(type(self.case), key)
@@ -112,11 +109,6 @@ class View:
             leaving = self.by_species(self.history, "c_NAME_outlet")
             names.sort(key=lambda name: -_largest([inside.get(name), leaving.get(name)]))
         return {name: _species_colour(rank) for rank, name in enumerate(names)}
-
-
-def readable_unit(unit: str) -> str:
-    """Return a unit as an axis shows it."""
-    return unit.replace("^2", "²").replace("^3", "³").replace("*", " ") or "1"
 
 
 def _largest(columns: Iterable[Floats | None]) -> float:

@@ -19,7 +19,7 @@ from tubular.arrays import Floats
 from tubular.errors import InputError
 from tubular.parallel import on_root, together
 from tubular.results.files import partial_of, reading, writing
-from tubular.results.hdf5 import Filler, StoredFile, reserve, stored_rows
+from tubular.results.hdf5 import Filler, StoredFile, changed_mesh, reserve, stored_rows
 
 FORMAT = 2
 NAME = "checkpoint.h5"
@@ -88,9 +88,7 @@ def read_checkpoint(folder: Path, points: Floats) -> Checkpoint:
                 raise ValueError("its numbers do not match their checksum")
             first += count
         if (rows := stored_rows(stored_points, points)) is None:
-            raise InputError(
-                f"{folder / NAME}: the mesh has changed since; restore it, or run without --resume"
-            )
+            raise changed_mesh(folder / NAME)
         return Checkpoint(np.array(values[rows]), _notes(file))
 
 

@@ -3,10 +3,9 @@
 import math
 from typing import Any
 
-from tubular.results.result import Result, is_per_area
-
-TextTable = list[list[str]]
-"""Rows of cells, the header first."""
+from tubular.results.result import Result
+from tubular.results.text_layout import TextTable
+from tubular.results.units import figure_unit
 
 
 def convergence_tables(result: Result) -> dict[str, TextTable]:
@@ -18,7 +17,7 @@ def convergence_tables(result: Result) -> dict[str, TextTable]:
     errors = [["field", *counts, "L2 error", "order", "H1 error", "order"]]
     for name in levels[0]["errors"]:
         for level in levels:
-            row = [f"{name} ({_unit(result, name)})" if level is levels[0] else ""]
+            row = [f"{name} ({figure_unit(result, name)})" if level is levels[0] else ""]
             row += [str(level[key]) for key in counts]
             for norm in ("l2", "h1"):
                 order = level["orders"][name][norm]
@@ -39,15 +38,9 @@ def _estimate(result: Result, name: str, estimate: dict[str, Any]) -> list[str]:
     if value and error:
         digits = min(max(math.ceil(math.log10(abs(value) / error)) + 2, 3), 15)
     return [
-        f"{name} ({_unit(result, name)})",
+        f"{name} ({figure_unit(result, name)})",
         f"{estimate['finest']:.{digits}g}",
         f"{value:.{digits}g}",
         f"{error:.1e}",
         "not monotone" if estimate["monotone"] is False else "",
     ]
-
-
-def _unit(result: Result, name: str) -> str:
-    if name == "availability":
-        return "J/(K m²)" if is_per_area(result) else "J/K"
-    return "mol/m³" if name.startswith("c_") else "K"

@@ -23,7 +23,14 @@ from tubular.results import xdmf
 from tubular.results.field_stores import dataset_path
 from tubular.results.files import partial_of, reading, replace_file, writing
 from tubular.results.grid import Grid
-from tubular.results.hdf5 import Filler, StoredFile, limit_the_cache, reserve, stored_rows
+from tubular.results.hdf5 import (
+    Filler,
+    StoredFile,
+    changed_mesh,
+    limit_the_cache,
+    reserve,
+    stored_rows,
+)
 from tubular.results.readings import Snapshot
 from tubular.results.section import Section, shared_section
 
@@ -136,9 +143,7 @@ class FieldWriter:
         with reading(self._path), StoredFile(self._path) as file:
             points = file.mapped("mesh/points")
             if len(points) != self._points or (rows := stored_rows(points, grid.points)) is None:
-                raise InputError(
-                    f"{self._path}: the mesh has changed since; restore it, or run without --resume"
-                )
+                raise changed_mesh(self._path)
             groups = [dataset_path("fields", name) for name in self._names]
             along = [file.mapped(dataset_path("profiles", name)) for name in sample.profiles]
             for index in range(count):
@@ -171,7 +176,7 @@ def _lay_out(
         groups = [file.create_group(dataset_path("fields", name)) for name in sample.fields]
         return _Layout(
             reserve(mesh, ["points"], (points, 3))[0],
-            reserve(mesh, ["cells"], cells, whole=True)[0],
+            reserve(mesh, ["cells"], cells, integers=True)[0],
             np.column_stack([reserve(group, times, (points,)) for group in groups]),
             [
                 reserve(along, [dataset_path("profiles", name)], (count, len(values)))[0]

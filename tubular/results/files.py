@@ -1,4 +1,4 @@
-"""Writes files so that they are whole at every moment, even if the run is killed."""
+"""Writes files so that they are whole even if the run is killed, and names those that fail."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -33,6 +33,12 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except (OSError, KeyError, ValueError, IndexError, RuntimeError) as error:
         raise InputError(f"{path}: this file is damaged ({error}); run the case again") from None
+
+
+def damaged_results(folder: Path | None, cause: object) -> InputError:
+    """Return the error for results that lack something, or cannot be read."""
+    place = f"{folder}: " if folder else ""
+    return InputError(f"{place}the results are damaged ({cause}); run the case again")
 
 
 def partial_of(path: Path) -> Path:

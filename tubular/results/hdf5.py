@@ -21,6 +21,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tubular.arrays import Floats, Integers
+from tubular.errors import InputError
 from tubular.results.files import write_at, write_refusal, writing
 
 if TYPE_CHECKING:  # A report is drawn without MPI.
@@ -41,14 +42,14 @@ def limit_the_cache(file: h5py.File) -> None:
 
 
 def reserve(
-    group: h5py.Group, names: Sequence[str], shape: tuple[int, ...], *, whole: bool = False
+    group: h5py.Group, names: Sequence[str], shape: tuple[int, ...], *, integers: bool = False
 ) -> list[int]:
     """Make datasets of 8-byte numbers, and return where each starts in the file."""
     plan = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     plan.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     plan.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     plan.set_obj_track_times(False)
-    kind = h5py.h5t.STD_I64LE if whole else h5py.h5t.IEEE_F64LE
+    kind = h5py.h5t.STD_I64LE if integers else h5py.h5t.IEEE_F64LE
     space = h5py.h5s.create_simple(shape)
     created = (h5py.h5d.create(group.id, name.encode(), kind, space, plan) for name in names)
     return [dataset.get_offset() for dataset in created]
@@ -146,6 +147,11 @@ class StoredFile(h5py.File):
         """Close the file. Mapped arrays stay readable."""
         super().close()
         self._stream.close()
+
+
+def changed_mesh(path: Path) -> InputError:
+    """Return the error for a file whose nodes are not those of the run that would resume it."""
+    return InputError(f"{path}: the mesh has changed since; restore it, or run without --resume")
 
 
 def stored_rows(stored: Floats, points: Floats) -> Integers | None:

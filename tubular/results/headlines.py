@@ -2,16 +2,17 @@
 
 import enum
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tubular.case.messages import printable
-from tubular.results.convergence import TextTable, convergence_tables
-from tubular.results.result import Result, is_per_area
+from tubular.results.convergence import convergence_tables
+from tubular.results.result import Result
 from tubular.results.searches import search_lines, search_tables, with_error
 from tubular.results.structure import structure_lines, structure_tables
+from tubular.results.text_layout import TextTable, aligned, aligned_table
+from tubular.results.units import total_unit
 
 _MOST_LISTED = 6
 
@@ -82,9 +83,8 @@ def study_text(result: Result) -> str:
     parts = [f"{summary['verb']}, {summary['status']}"]
     if summary.get("law"):
         parts.append(f"law: {summary['law']}")
-    counts = {name: summary.get(name) for name in ("unknowns", "ranks", "trials", "steps")}
-    for name, count in counts.items():
-        if count:
+    for name in ("unknowns", "ranks", "trials", "steps"):
+        if count := summary.get(name):
             parts.append(f"{count} {name if count > 1 else name.removesuffix('s')}")
     return " · ".join([*parts, f"{sum(summary['seconds'].values()):.3g} s"])
 
@@ -98,13 +98,6 @@ def failure_text(result: Result) -> str | None:
     )
 
 
-def aligned(lines: Iterable[tuple[str, str]], margin: str = "") -> str:
-    """Return labels and values in two columns."""
-    lines = list(lines)
-    width = max((len(label) for label, _ in lines), default=0)
-    return printable("\n".join(f"{margin}{label:<{width}}  {text}" for label, text in lines))
-
-
 def result_text(result: Result) -> str:
     """Return a result's main figures, and where its files are."""
     lines = [
@@ -112,14 +105,8 @@ def result_text(result: Result) -> str:
     ]
     if result.folder:
         lines.append(("Results", str(result.folder)))
-    tables = [f"{title}\n{_table_text(rows)}" for title, rows in text_tables(result).items()]
+    tables = [f"{title}\n{aligned_table(rows)}" for title, rows in text_tables(result).items()]
     return "\n\n".join([*tables, aligned(lines)])
-
-
-def _table_text(rows: TextTable) -> str:
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = ("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows)
-    return printable("\n".join(map(str.rstrip, lines)))
 
 
 def text_tables(result: Result) -> dict[str, TextTable]:
@@ -210,9 +197,7 @@ def _outlet_lines(result: Result, row: dict[str, Any]) -> list[Headline]:
         "composition": listed("c_NAME_outlet", "mol/m³"),
     }
     if result.case.is_gas:
-        lines["molar flows"] = listed(
-            "F_NAME_outlet", "mol/(m² s)" if is_per_area(result) else "mol/s"
-        )
+        lines["molar flows"] = listed("F_NAME_outlet", total_unit(result, "mol/s"))
     if "p_outlet" in row:
         lines["outlet pressure"] = f"{row['p_outlet'] / 1e3:.6g} kPa"
     if "T_jacket_outlet" in row:

@@ -13,6 +13,7 @@ from tubular.errors import InputError
 from tubular.paths import Folder
 from tubular.results.field_arrays import Fields
 from tubular.results.field_stores import FieldStore, FileStore, MissingFieldsError
+from tubular.results.files import damaged_results
 from tubular.results.summary import read_summary
 from tubular.results.tables import Table, read_table
 
@@ -204,11 +205,6 @@ def field_store(result: Result) -> FieldStore:
     return result._store
 
 
-def is_per_area(result: Result) -> bool:
-    """Say whether totals are per unit of cross-section, as in a 1D tube with no radius."""
-    return result.summary.get("dimension") == 1 and result.case.tube.wall_radius is None
-
-
 def load_result(folder: Folder) -> Result:
     """Read a tube's results from their folder.
 
@@ -225,9 +221,7 @@ def read_result(kind: type[BaseCase], folder: Folder) -> Result:
     try:
         tables: dict[str, Any] = {name: read_table(folder / f"{name}.csv") for name in TABLES}
     except (OSError, ValueError, csv.Error) as error:
-        raise InputError(
-            f"{folder}: the results are damaged ({error}); run the case again"
-        ) from None
+        raise damaged_results(folder, error) from None
     found = [folder / name for name in _BEST if (folder / name).exists()]
     best = read_case(kind, found[0], None) if found else None
     case = read_case(kind, folder / "case.toml", None)

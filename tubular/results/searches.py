@@ -6,8 +6,8 @@ from typing import Any
 
 from tubular.case.columns import column_unit
 from tubular.case.numbers import quantity_at
-from tubular.results.convergence import TextTable
 from tubular.results.result import Result
+from tubular.results.text_layout import TextTable
 
 _OUTCOMES = {
     "optimal": "an optimum",
@@ -18,7 +18,8 @@ _OUTCOMES = {
 
 def search_lines(result: Result) -> list[tuple[str, str]]:
     """Return the main figures, each with its label."""
-    summary, lines = result.summary, []
+    summary = result.summary
+    lines = []
     if "sum_of_squares" in summary:
         freedom = f"{summary['degrees_of_freedom']} degrees of freedom"
         lines.append(("Sum of squares", f"{summary['sum_of_squares']:.7g}, with {freedom}"))

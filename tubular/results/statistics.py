@@ -22,6 +22,14 @@ class Record(NamedTuple):
     time: float = 0.0
 
 
+class _Moment(NamedTuple):
+    """A time, in s, with the `deviation` and the `effort` of its reading."""
+
+    time: float = 0.0
+    deviation: float = 0.0
+    effort: float = 0.0
+
+
 @dataclass
 class RunStatistics:
     """The extremes of a run, and when it settled.
@@ -39,13 +47,17 @@ class RunStatistics:
     distance: float = 0.0
     integrated_error: float = 0.0
     jacket_effort: float = 0.0
-    previous: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    previous: _Moment = field(default_factory=_Moment)
 
     @classmethod
     def from_notes(cls, notes: dict[str, Any]) -> "RunStatistics":
         """Return the statistics of which a checkpoint holds the fields."""
         lowest = {name: Record(*record) for name, record in notes["lowest"].items()}
-        records: dict[str, Any] = {"hottest": Record(*notes["hottest"]), "lowest": lowest}
+        records: dict[str, Any] = {
+            "hottest": Record(*notes["hottest"]),
+            "lowest": lowest,
+            "previous": _Moment(*notes["previous"]),
+        }
         return cls(**notes | records)
 
     def note(self, *series: tuple[Floats, Reading]) -> None:
@@ -62,11 +74,11 @@ class RunStatistics:
         def course(earlier: float, parts: Sequence[Floats]) -> Floats:
             return np.concatenate([[earlier], np.concatenate(parts)[order]])
 
-        then, deviation, effort = self.previous
-        times = course(then, [times])
-        deviations = course(deviation, [each.deviation for each in readings])
-        efforts = course(effort, [each.effort for each in readings])
-        distances, bands = deviations.copy(), self._bands(deviations[1:])
+        times = course(self.previous.time, [times])
+        deviations = course(self.previous.deviation, [each.deviation for each in readings])
+        efforts = course(self.previous.effort, [each.effort for each in readings])
+        distances = deviations.copy()
+        bands = self._bands(deviations[1:])
         if readings[0].unsettled is not None:
             distances = course(0.0, [np.asarray(each.unsettled) for each in readings])
             bands = np.ones(len(order))
@@ -75,7 +87,7 @@ class RunStatistics:
         halves = (times[1:] - times[:-1]) / 2
         self.integrated_error += float(halves @ (deviations[1:] + deviations[:-1]))
         self.jacket_effort += float(halves @ (efforts[1:] + efforts[:-1]))
-        self.previous = float(times[-1]), float(deviations[-1]), float(efforts[-1])
+        self.previous = _Moment(float(times[-1]), float(deviations[-1]), float(efforts[-1]))
 
     def note_hot_spots(self, times: Floats, hottest: Extreme) -> None:
         """Take in the highest temperatures at any times."""

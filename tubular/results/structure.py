@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from tubular.results.convergence import TextTable
 from tubular.results.result import Result
+from tubular.results.text_layout import TextTable
 
 _NAMES = {"brayton_moser": "Brayton-Moser form", "port_hamiltonian": "Port-Hamiltonian form"}
 

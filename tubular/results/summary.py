@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict
 
 from tubular.errors import InputError
+from tubular.results.files import damaged_results
 
 FORMAT = 1
 NAME = "summary.json"
@@ -152,7 +153,5 @@ def read_summary(folder: Path) -> Summary:
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{folder}: no {NAME}; give a folder that a run wrote") from None
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"{folder}: the results are damaged ({error}); run the case again"
-        ) from None
+        raise damaged_results(folder, error) from None
     return summary

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from tubular.case.case import BaseCase, signal_files
 from tubular.case.messages import printable
-from tubular.results.headlines import aligned
+from tubular.results.text_layout import aligned
 
 _LABELS = {
     "residence_time": "Residence time, s",
