@@ -10,14 +10,16 @@ import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from tubular.errors import InputError, log_notice
 from tubular.results.files import replace_file, writing
+from tubular.results.summary import NAME as SUMMARY
 from tubular.results.summary import read_summary
 
 RESULT_FILES = frozenset(
     {
-        "summary.json",
+        SUMMARY,
         "case.toml",
         "history.csv",
         "profile.csv",
@@ -36,9 +38,21 @@ RESULT_FILES = frozenset(
         "checkpoint.h5",
     }
 )
-_WITHOUT_NUMBERS = frozenset({"summary.json", "case.toml", "report.html"})
+_WITHOUT_NUMBERS = frozenset({SUMMARY, "case.toml", "report.html"})
 _LITTER = frozenset({".DS_Store", "Thumbs.db", *(f".{name}.partial" for name in RESULT_FILES)})
 _UNFINISHED = "unfinished"
+
+
+class _Move(NamedTuple):
+    """Where a folder's results go, if they are worth keeping.
+
+    Attributes:
+        given_up: A folder whose results are deleted first. Unless it is the destination itself, it
+            then takes those of the destination.
+    """
+
+    destination: Path | None
+    given_up: Path | None = None
 
 
 class Claim:
@@ -64,7 +78,7 @@ class Claim:
         try:
             self._take_lock()
             if _results_in(folder, shared=shared) and not shared:
-                self._destination()
+                self._move()  # What it would refuse later is refused now.
         except InputError:
             os.close(self._lock)
             raise
@@ -74,21 +88,22 @@ class Claim:
         names = _results_in(self._folder, shared=True)
         if not names:
             return
-        destination, overflow = self._destination()
+        names.remove(SUMMARY)
+        destination, given_up = self._move()
         if destination is None:
             with writing(self._folder):
-                for name in names[:-1]:
+                for name in names:
                     (self._folder / name).unlink()
             return
         with writing(destination):
-            if overflow:
-                _delete(overflow)
-            if overflow and overflow != destination:
-                destination.rename(overflow)
-                log_notice(f"Moved the results in {_shown(destination)} to {_shown(overflow)}.")
+            if given_up:
+                _delete(given_up)
+            if given_up and given_up != destination:
+                destination.rename(given_up)
+                log_notice(f"Moved the results in {_shown(destination)} to {_shown(given_up)}.")
             destination.mkdir(exist_ok=True)
-            replace_file(destination / "summary.json", _summary_bytes(self._folder))
-            for name in names[:-1]:
+            replace_file(destination / SUMMARY, _summary_bytes(self._folder))
+            for name in names:
                 shutil.move(self._folder / name, destination / name)
         log_notice(f"Moved the earlier results in {self._folder} to {_shown(destination)}.")
 
@@ -106,23 +121,25 @@ class Claim:
             with suppress(OSError):
                 self._folder.rmdir()
 
-    def _destination(self) -> tuple[Path | None, Path | None]:
-        """Return where the folder's results go, if anywhere, and the folder that is given up."""
+    def _move(self) -> _Move:
+        """Plan the move, and refuse it if a user's files lie in its way."""
         kind = _kind(self._folder)
         for place in (self._previous, self._place_of(kind)):
             if _summary_bytes(place) == _summary_bytes(self._folder):
-                return place, None  # A kill has cut this move short.
+                return _Move(place)  # A kill has cut this move short.
         if kind == _UNFINISHED and set(_results_in(self._folder, shared=True)) <= _WITHOUT_NUMBERS:
-            return None, None
+            return _Move(None)
         if not _results_in(self._previous):
-            return self._previous, None
+            return _Move(self._previous)
         older = _kind(self._previous)
         if kind == _UNFINISHED:
-            destination = self._previous if older == _UNFINISHED else self._place_of(kind)
-            _results_in(destination)
-            return destination, destination
-        _results_in(self._place_of(older))
-        return self._previous, self._place_of(older)
+            given_up = self._previous if older == _UNFINISHED else self._place_of(kind)
+            destination = given_up
+        else:
+            given_up = self._place_of(older)
+            destination = self._previous
+        _results_in(given_up)  # It refuses a folder that holds anything else.
+        return _Move(destination, given_up)
 
     def _place_of(self, kind: str) -> Path:
         return self._previous.with_name(f"{self._previous.name}-{kind}")
@@ -154,7 +171,7 @@ def _results_in(folder: Path, *, shared: bool = False) -> list[str]:
             f"{folder}: this folder holds files that are not results, such as {min(foreign)}; "
             "move them, or choose another folder with -o"
         )
-    return sorted(names, key=lambda name: (name == "summary.json", name != "case.toml"))
+    return sorted(names, key=lambda name: (name == SUMMARY, name != "case.toml"))
 
 
 def _kind(folder: Path) -> str:
@@ -185,7 +202,7 @@ def _has_summary(folder: Path) -> bool:
 
 def _summary_bytes(folder: Path) -> bytes:
     with suppress(OSError):
-        return (folder / "summary.json").read_bytes()
+        return (folder / SUMMARY).read_bytes()
     return b""
 
 
