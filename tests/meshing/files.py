@@ -33,12 +33,12 @@ def tube_file(shape_name, names=("Inlet", "OUTLET", "wall"), cells=16, scale=1.0
     )
     corners[backwards] = corners[backwards][:, mirror]
     points = np.pad(mesh.points * scale, ((0, 0), (0, 3 - shape.dimension)))
-    blocks = [(shape.file_name, corners[:, shape.file_order])]
+    blocks = [(shape.meshio_name, corners[:, shape.file_order])]
     if names is None:
         return meshio.Mesh(points, blocks)
     facet = SHAPES[shape.facet]
     sides = [each for each in boundaries_by_position(mesh, points[:, 0]).values() if len(each)]
-    blocks += [(facet.file_name, each[:, facet.file_order]) for each in sides]
+    blocks += [(facet.meshio_name, each[:, facet.file_order]) for each in sides]
     tags = [np.full(len(data), 10 + at) for at, (_, data) in enumerate(blocks)]
     entities = np.tile([shape.dimension, 10], (len(points), 1))
     for at, each in reversed(list(enumerate(sides, start=11))):

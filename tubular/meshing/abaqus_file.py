@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +29,12 @@ _LINES = {"line": (2, 3)}
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM", "INSTANCE")
 _DEEPEST_INCLUDE = 8
 
-_Elements = list[tuple[Integers, Block]]  # Each block, after its elements' labels.
+
+class _Elements(NamedTuple):
+    """A block, with the file's label of each of its elements."""
+
+    labels: Integers
+    block: Block
 
 
 @dataclass(frozen=True)
@@ -79,13 +85,13 @@ def read_abaqus(path: Path) -> MeshFile:
     node_sets = _Sets()
     element_sets = _Sets()
     node_labels, points = _nodes([card for card in cards if card.keyword == "NODE"])
-    elements: _Elements = []
+    elements: list[_Elements] = []
     for card in cards:
         if card.keyword == "ELEMENT" and card.rows:
-            labels, block = _elements(card, node_labels, points)
-            elements.append((labels, block))
+            listed = _elements(card, node_labels, points)
+            elements.append(listed)
             if "ELSET" in card.options:
-                element_sets.add(card.options["ELSET"], labels.tolist())
+                element_sets.add(card.options["ELSET"], listed.labels.tolist())
         elif card.keyword == "ELSET":
             element_sets.add_card(card)
         elif card.keyword == "NSET":
@@ -109,7 +115,7 @@ def read_abaqus(path: Path) -> MeshFile:
             parts += [(name, block) for block in _surface(card, elements, element_sets)]
     return MeshFile(
         points,
-        [block for _, block in elements],
+        [each.block for each in elements],
         named_groups(parts),
         {
             name: positions_of(node_labels, np.array(found))
@@ -157,7 +163,7 @@ def _nodes(cards: list[_Card]) -> tuple[Integers, Floats]:
     return labels, table[:, 1:]
 
 
-def _elements(card: _Card, node_labels: Integers, points: Floats) -> tuple[Integers, Block]:
+def _elements(card: _Card, node_labels: Integers, points: Floats) -> _Elements:
     name = card.options["TYPE"].upper()
     count = len(card.rows[0]) - 1
     kinds: Mapping[str, tuple[int, ...]] = {}
@@ -180,16 +186,16 @@ def _elements(card: _Card, node_labels: Integers, points: Floats) -> tuple[Integ
         first, second, third = points[nodes[0]]
         if np.linalg.norm(third - first) > np.linalg.norm(second - first):
             nodes = nodes[:, [0, 2, 1]]
-    return table[:, 0], Block(kind, nodes)
+    return _Elements(table[:, 0], Block(kind, nodes))
 
 
-def _members(elements: _Elements, labels: list[int]) -> list[Block]:
+def _members(elements: list[_Elements], labels: list[int]) -> list[Block]:
     wanted = np.array(labels)
-    parts = [block.part(np.isin(own, wanted)) for own, block in elements]
+    parts = [each.block.part(np.isin(each.labels, wanted)) for each in elements]
     return [block for block in parts if len(block.nodes)]
 
 
-def _surface(card: _Card, elements: _Elements, element_sets: _Sets) -> list[Block]:
+def _surface(card: _Card, elements: list[_Elements], element_sets: _Sets) -> list[Block]:
     sides = _Sets()
     for entry, *side in card.rows:
         sides.add("".join(side).upper(), element_sets.resolve(entry))

@@ -33,7 +33,8 @@ def builtin_mesh(case: Case, grading: Grading | None = None) -> TubeMesh:
     shape = SHAPES[("interval", "quadrilateral", "hexahedron")[dimension - 1]]
     corners = degree * lattice(2, dimension) @ (degree + 1) ** np.arange(dimension)
     mesh = Mesh(shape, points, nodes[:, corners], nodes if degree > 1 else None)
-    axis, length = np.eye(dimension)[0], case.tube.length
+    axis = np.eye(dimension)[0]
+    length = case.tube.length
     outline = Outline(shape, _spacing(case, grading), 0 * axis, axis, length, case.tube.wall_radius)
     return TubeMesh(mesh, boundaries_by_position(mesh, points[:, 0]), outline)
 

@@ -11,7 +11,7 @@ from tubular.meshing.mesh import Mesh, area_vectors, row_labels, rows_among
 from tubular.meshing.shapes import SHAPES
 from tubular.meshing.splitting import NO_FANS, Fans, split_cells
 
-_SHAPES = {shape.file_name: shape for shape in SHAPES.values()}
+_SHAPES = {shape.meshio_name: shape for shape in SHAPES.values()}
 
 
 @dataclass(frozen=True)

@@ -11,19 +11,19 @@ from tubular.meshing.builtin import builtin_node_count, builtin_sample
 from tubular.meshing.grading import Grading
 from tubular.meshing.mesh import Mesh, Outline, TubeMesh
 from tubular.meshing.refinement import refine
+from tubular.meshing.shapes import Shape
 from tubular.meshing.user import user_mesh
 from tubular.model.characteristics import peclet_numbers
 
 MOST_UNKNOWNS = 50_000_000
 _LEAST_BYTES = 400
+"""For each pair of unknowns at one node."""
 _GEOMETRIES = {1: "axial", 2: "axisymmetric", 3: "3d"}
 _STABLE_PECLET = 2.0
 _SMEARED = (
     "Fronts are under-resolved: upwinding spreads them more than the tube's own dispersion does. "
     "They keep their bounds; to sharpen them, raise mesh.cells or refine the mesh file."
 )
-_CHEAP_UNKNOWNS = 1500
-_SEARCH_MESHES = {"axisymmetric": (30, 2, 3), "3d": (24, 1, 2)}
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,22 @@ def plan_mesh(
         InputError: If the mesh cannot be read, or does not fit the case.
     """
     tube, scale = _mesh(case, level, memory, grading)
-    shape, table = tube.mesh.shape, case.mesh
-    degree = table.degree_on(simplices=not shape.is_product)
+    shape = tube.mesh.shape
+    degree = case.mesh.degree_on(simplices=not shape.is_product)
+    _check_fit(case, shape, degree, scale)
+    peclet = max(peclet_numbers(case)) * tube.outline.spacing / (degree * case.tube.length)
+    stabilisation: str = case.mesh.stabilisation
+    if stabilisation == "auto":
+        stabilisation = "gradient-jump" if peclet > _STABLE_PECLET or case.needs_damping else "none"
+    warnings = tube.warnings
+    if stabilisation == "upwind" and peclet > _STABLE_PECLET:
+        warnings += (_SMEARED,)
+    return tube, Plan(tube.outline, degree, stabilisation, scale, peclet, warnings)
+
+
+def _check_fit(case: Case, shape: Shape, degree: int, scale: float | None) -> None:
+    """Refuse what the case asks of cells that cannot serve it."""
+    table = case.mesh
     if table.geometry not in (None, _GEOMETRIES[shape.dimension]):
         message = f'the file is "{_GEOMETRIES[shape.dimension]}"; say so, or remove this key'
         raise refusal(case, "mesh.geometry", message)
@@ -76,47 +90,14 @@ def plan_mesh(
     if degree > 1 and shape.dimension == 2 and scale is None:
         message = "quadrilaterals that are this skewed near the axis serve degree 1 only; "
         raise refusal(case, "mesh.degree", message + "ones in rows along the axis serve 1 to 12")
-    peclet = max(peclet_numbers(case)) * tube.outline.spacing / (degree * case.tube.length)
-    stabilisation: str = table.stabilisation
-    if stabilisation == "auto":
-        stabilisation = "gradient-jump" if peclet > _STABLE_PECLET or case.needs_damping else "none"
-    smeared = (_SMEARED,) * (stabilisation == "upwind" and peclet > _STABLE_PECLET)
-    return tube, Plan(tube.outline, degree, stabilisation, scale, peclet, tube.warnings + smeared)
-
-
-def coarsened(case: Case, unknowns: int | None) -> Case | None:
-    """Return a 2D or 3D case on a mesh that is cheap to search beside so many unknowns.
-
-    A built-in 3D tube is round, so its states can be sought in 2D, unless its own cells will be
-    made from those of the search.
-    """
-    table, width = case.mesh, len(case.species) + 1
-    if unknowns and unknowns <= _CHEAP_UNKNOWNS:
-        return None
-    if table.file:
-        coarse = table.model_copy(update={"degree": 1})
-        nodes = len(user_mesh(case, Path(table.file)).mesh.points)
-    else:
-        geometry = "axisymmetric" if unknowns else table.geometry
-        cells, rings, degree = _SEARCH_MESHES[geometry or ""]
-        update = {
-            "geometry": geometry,
-            "cells": min(cells, max(table.axial_count, 16)),
-            "radial_cells": rings,
-            "degree": degree,
-            "stabilisation": "auto",
-        }
-        coarse = table.model_copy(update=update)
-        smaller = case.model_copy(update={"mesh": coarse})
-        nodes = builtin_node_count(smaller, Grading.of(smaller))
-    is_cheaper = unknowns is None or 2 * nodes * width < unknowns
-    return case.model_copy(update={"mesh": coarse}) if is_cheaper else None
 
 
 def _mesh(
     case: Case, level: int, memory: float, grading: Grading | None
 ) -> tuple[TubeMesh, float | None]:
+    """Return the mesh and its `radial_scale`."""
     if case.mesh.file is None:
+        # A rough count comes first, since even the cells' edges may be too many to list.
         check_size(case, case.mesh.axial_count * case.mesh.radial_count // 4, memory)
         grading = grading or Grading.of(case).cut(2**level)
         check_size(case, builtin_node_count(case, grading), memory)
@@ -142,16 +123,16 @@ def _with_radius_to(tube: TubeMesh, power: float) -> TubeMesh:
 
 def check_size(case: Case, nodes: int, memory: float) -> None:
     """Refuse a mesh with so many nodes, if it is past the limit or cannot fit so many bytes."""
-    if (unknowns := nodes * (len(case.species) + 1)) > MOST_UNKNOWNS:
+    per_node = len(case.species) + 1
+    if (unknowns := nodes * per_node) > MOST_UNKNOWNS:
         message = f"about {unknowns:,} unknowns are more than the limit of {MOST_UNKNOWNS:,}; "
         raise refusal(case, "mesh", message + "use fewer cells or levels, or a lower degree")
-    if (needed := _LEAST_BYTES * unknowns * (len(case.species) + 1)) > memory:
+    if (needed := _LEAST_BYTES * unknowns * per_node) > memory:
         message = (
             f"about {unknowns:,} unknowns need over {needed / 1e9:.3g} GB of memory, but there "
+            f"are {memory / 1e9:.3g}; use fewer cells, or more machines"
         )
-        raise refusal(
-            case, "mesh", f"{message}are {memory / 1e9:.3g}; use fewer cells, or more machines"
-        )
+        raise refusal(case, "mesh", message)
 
 
 def radial_scale(mesh: Mesh) -> float | None:

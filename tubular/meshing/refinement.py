@@ -18,7 +18,8 @@ _SIMPLEX_CHILDREN = {
 
 def refine(tube: TubeMesh) -> TubeMesh:
     """Return the mesh with its cells halved. The boundary stays where it is."""
-    mesh, shape = tube.mesh, tube.mesh.shape
+    mesh = tube.mesh
+    shape = mesh.shape
     cells = _shortest_diagonal_first(mesh) if shape.name == "tetrahedron" else mesh.cells
     parts = [_children(shape, cells)]
     parts += [_children(SHAPES[shape.facet], facets) for facets in tube.boundaries.values()]

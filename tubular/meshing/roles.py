@@ -88,7 +88,7 @@ class Roles:
         self.warnings += self._idle_warnings(others, settled, fate)
         if self._content.facets_had_groups:
             grouped = self._covered([each for group in self._groups for each in group.members])
-            if (lost := (self._listed() & ~grouped & ~settled).sum()) > 0:
+            if (lost := (self._listed_facets() & ~grouped & ~settled).sum()) > 0:
                 self.warnings.append(
                     f"{lost} of the mesh's facets lost their group when meshio converted it, as "
                     f"reversed ones do, so that part {fate}. Use the Gmsh file itself."
@@ -173,7 +173,7 @@ class Roles:
                     "passes through it. If that is meant, list it in mesh.boundaries.insulated."
                 )
 
-    def _listed(self) -> np.ndarray:
+    def _listed_facets(self) -> np.ndarray:
         return self._covered(self._content.blocks_of(self._content.dimension - 1))
 
     def _by_position(self) -> dict[Boundary, np.ndarray]:
@@ -181,7 +181,9 @@ class Roles:
         mesh = self._fluid.mesh
         extents = np.ptp(mesh.points, axis=0)
         fitting = np.flatnonzero(np.abs(extents / self._case.tube.length - 1) < 0.01)
-        axis = [*fitting, extents.argmax()][0] if mesh.shape.dimension == 3 else 0
+        axis = 0
+        if mesh.shape.dimension == 3:
+            axis = fitting[0] if len(fitting) else int(extents.argmax())
         corners = mesh.points[self._outer]
         normals = area_vectors(corners)
         facing = np.abs(normals[:, axis]) > 0.99 * np.linalg.norm(normals, axis=1)
@@ -224,15 +226,13 @@ class Roles:
             if self._lies_inside(group) or (covered.any() and not same):
                 return False
             roles += same
-        return [role for role in roles if role != Boundary.WALL] == [
-            Boundary.INLET,
-            Boundary.OUTLET,
-        ]
+        ends = [role for role in roles if role != Boundary.WALL]
+        return ends == [Boundary.INLET, Boundary.OUTLET]
 
     def _seems_converted(self) -> bool:
         """Say whether some facets were singled out. With no groups, Gmsh saves every element."""
         dimension = self._content.dimension
-        listed = self._listed()
+        listed = self._listed_facets()
         has_rims = dimension == 1 or bool(self._content.blocks_of(dimension - 2))
         saves_all = listed.all() and (has_rims or bool(self._groups))
         return bool(listed.any()) and not saves_all

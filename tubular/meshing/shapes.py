@@ -13,14 +13,13 @@ class Shape:
     """A simplex, or a product of intervals.
 
     Attributes:
-        file_name: What meshio calls it.
         file_order: The vertices in the order of meshio and XDMF. It is its own inverse.
         facet: The name of its facets' shape.
     """
 
     name: str
     dimension: int
-    file_name: str
+    meshio_name: str
     file_order: tuple[int, ...]
     facet: str = ""
     facets: tuple[tuple[int, ...], ...] = ()

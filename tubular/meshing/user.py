@@ -7,9 +7,9 @@ from tubular.case.messages import printable
 from tubular.errors import InputError
 from tubular.meshing.content import MeshError, MeshFile, listing
 from tubular.meshing.fluid import fluid_in, has_several_volumes
+from tubular.meshing.measuring import outline_of
 from tubular.meshing.mesh import TubeMesh
 from tubular.meshing.roles import Roles
-from tubular.meshing.survey import survey
 
 
 def user_mesh(case: Case, path: Path) -> TubeMesh:
@@ -25,7 +25,7 @@ def user_mesh(case: Case, path: Path) -> TubeMesh:
         content = read_mesh(path)
         fluid = fluid_in(content, case.mesh.domain, case.mesh.unit or 1.0)
         roles = Roles(content, fluid, case)
-        outline = survey(fluid.mesh, roles.boundaries, case)
+        outline = outline_of(fluid.mesh, roles.boundaries, case)
     except MeshError as error:
         found = _groups_found(content, case) if content else ""
         raise InputError(printable(f"{path} (mesh.file): {error}{found}")) from None

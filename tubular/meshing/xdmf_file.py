@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -15,8 +14,6 @@ from meshio.xdmf.main import XdmfReader
 from tubular.arrays import Integers
 from tubular.meshing.content import Block, Group, MeshError, MeshFile, block_of, unknown_elements
 from tubular.meshing.tags import tagged_groups
-
-Reader = Callable[[Element], np.ndarray]
 
 _KINDS = {name.lower(): kind for name, kind in xdmf_to_meshio_type.items()}
 

@@ -3,9 +3,9 @@
 from tubular.case import Case
 from tubular.case.signals import values_of
 from tubular.errors import log_warnings
+from tubular.meshing.measuring import wall_per_volume
 from tubular.meshing.mesh import TubeMesh
 from tubular.meshing.plan import plan_mesh
-from tubular.meshing.survey import wall_per_volume
 from tubular.model.characteristics import (
     feed_heat_capacity,
     peclet_numbers,

@@ -11,8 +11,8 @@ from tubular.case import Case
 from tubular.errors import SolverError
 from tubular.fem.line import Line
 from tubular.fem.recent import discretised
+from tubular.meshing.coarsening import coarsened
 from tubular.meshing.grading import Grading, Sizes, even
-from tubular.meshing.plan import coarsened
 from tubular.reactors.moving import MovingTube, Profile
 from tubular.reactors.parcel import LostParcelError
 from tubular.reactors.reactor import without_repeats

@@ -27,7 +27,7 @@ class _End(NamedTuple):
     normal: Floats | None
 
 
-def survey(mesh: Mesh, boundaries: dict[Boundary, Integers], case: Case) -> Outline:
+def outline_of(mesh: Mesh, boundaries: dict[Boundary, Integers], case: Case) -> Outline:
     """Return the mesh's outline.
 
     Raises:
