@@ -1,3 +1,5 @@
+"""Meshes of every shape as users' files: their results, and their faults."""
+
 import meshio
 import numpy as np
 import pytest

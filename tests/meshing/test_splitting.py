@@ -1,6 +1,7 @@
 """Mixed cells become simplices that fill the same space and meet face to face."""
 
 import itertools
+import math
 
 import meshio
 import numpy as np
@@ -12,6 +13,11 @@ from pytest import approx
 import tubular
 from tests.helpers import example
 from tests.meshing.files import tube_file, write
+from tests.meshing.sample_cases import (
+    danckwerts,
+    outlet,
+    sample,
+)
 from tubular.meshing.mesh import Boundary
 from tubular.meshing.plan import plan_mesh
 
@@ -122,3 +128,19 @@ def test_cells_may_turn_either_way(shape, mirror, tmp_path):
         mesh.cells[0].data[::3] = mesh.cells[0].data[::3, mirror]
     assert np.ptp(profiles[0]) > 0.1
     assert profiles[1] == approx(profiles[0], abs=1e-6)
+
+
+def test_a_boundary_layer_of_every_kind_of_cell_gives_the_round_tube():
+    temperature, concentration, warned = outlet(sample("layers.msh"))
+    # Three flat facets to the quarter turn have 1/cos(15°) times the wall for their volume.
+    flatter = {"jacket.wall_coefficient": 1000 / math.cos(math.pi / 12)}
+    assert temperature == approx(outlet(sample("signed-gmsh-group.msh", flatter))[0], abs=0.05)
+    assert concentration == approx(1000 * danckwerts(1, 2), abs=0.5)
+    assert not warned
+
+
+def test_flow_through_thin_warped_layers_is_conserved():
+    # Gmsh's own boundary layer, 1 mm of hexahedra, on which multigrid finds no pressure.
+    result = tubular.steady(sample("thin-layers.msh", {"reactions": None}))
+    assert max(result.summary["balance"].values()) < 1e-9
+    assert not result.warnings
