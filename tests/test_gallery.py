@@ -3,7 +3,8 @@
 import pytest
 
 from tools import gallery, gallery_entries
-from tools.gallery_entries import PICTURES, RUNS, entries
+from tools.gallery_entries import PICTURES, entries
+from tools.manual import RUNS
 from tools.pictures import notes_of
 
 CURE = "run `python -m tools.gallery`"

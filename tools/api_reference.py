@@ -49,7 +49,8 @@ def reference() -> str:
 
 def _package(package: ModuleType, labels: dict[Any, str]) -> Iterator[str]:
     """Yield a package's section. What `labels` has already is only linked to."""
-    links, entries = [], {}
+    links = []
+    entries = {}
     things = {name: getattr(package, name) for name in package.__all__} | _REACHED.get(package, {})
     for name in sorted(things, key=str.lower):
         thing = things[name]

@@ -45,21 +45,25 @@ def _row(key: str, field: FieldInfo, reactors: list[str]) -> list[str]:
     literal = next((each for each in parts if typing.get_origin(each) is typing.Literal), None)
     form = ", ".join(f'`"{each}"`' for each in typing.get_args(literal))
     if quantity:
-        parts = [f"`{quantity.unit}`" if quantity.unit else "", "varies" if quantity.varies else ""]
-        form = ", ".join(filter(None, parts))
-    default = (
-        f"`{json.dumps(field.default)}`" if isinstance(field.default, int | float | str) else ""
-    )
-    only = f"({reactors[0]}) " * (len(reactors) == 1)
-    return [f"`{key}`", form, "required" if field.is_required() else default, only + _MEANINGS[key]]
+        words = [f"`{quantity.unit}`" if quantity.unit else "", "varies" if quantity.varies else ""]
+        form = ", ".join(filter(None, words))
+    only = f"({reactors[0]}) " if len(reactors) == 1 else ""
+    return [f"`{key}`", form, _default(field), only + _MEANINGS[key]]
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return f"`{json.dumps(field.default)}`" if isinstance(field.default, int | float | str) else ""
 
 
 def reference() -> str:
     """Return a table of keys for each table of the case file."""
     kinds = {"tube": dict(_keys(tubular.Case)), "tank": dict(_keys(cstr.Case))}
-    fields, tables = kinds["tank"] | kinds["tube"], {}
+    fields = kinds["tank"] | kinds["tube"]
     if fields.keys() != _MEANINGS.keys():
         raise KeyError(f"case_keys.toml and the schema differ: {fields.keys() ^ _MEANINGS.keys()}")
+    tables = {}
     for key in _MEANINGS:
         table = key.partition(".")[0] if "." in key else "Top level"
         reactors = [name for name, keys in kinds.items() if key in keys]

@@ -3,20 +3,20 @@
 import tempfile
 from pathlib import Path
 
-import h5py
 from matplotlib.figure import Figure
 
 import tubular
+from tools.manual import DOCS, RUNS
 from tubular.report.charts import POSITION, TIME
 from tubular.report.drawing import style
 
-ROOT = Path(__file__).parent.parent
 _IGNITED = 370.0
+"""When the open loop of the gas bed has ignited, in s."""
 
 
 def xylene() -> None:
     """Draw the gas bed's hot spot over time, and its fields as the open loop ignites."""
-    case = tubular.load_case(ROOT / "runs/o-xylene.toml", {"time.output_interval": 10})
+    case = tubular.load_case(RUNS / "o-xylene.toml", {"time.output_interval": 10})
     # Its front steepens without end, so the open loop stops while fine cells still resolve it.
     igniting = {"control.law": "none", "time.end": _IGNITED}
     igniting |= {"mesh.cells": 160, "mesh.radial_cells": 4}
@@ -27,9 +27,8 @@ def xylene() -> None:
         for label, each in loops.items():
             result = tubular.run(each, Path(folder) / label, report=False)
             axes["course"].plot(result.history["time"], result.history["T_max"], label=label)
-            with h5py.File(Path(folder) / label / "fields.h5") as file:
-                x, r, _ = file["mesh/points"][:].T
-                field = file[f"fields/T/{round(_IGNITED / 10)}"][:]
+            x, r, _ = result.fields.points.T
+            field = result.fields.at(_IGNITED)["T"]
             colours = axes[label].tripcolor(x, 1e3 * r, field, shading="gouraud", cmap="inferno")
             figure.colorbar(colours, label="T (K)")
             axes[label].set(ylabel="r (mm)", xlim=(0, x.max()), ylim=(0, 1e3 * r.max()))
@@ -38,12 +37,12 @@ def xylene() -> None:
         axes["course"].set(xlabel=TIME, ylabel="hot spot (K)")
         axes["course"].legend()
         axes["closed loop"].set(xlabel=POSITION)
-        figure.savefig(ROOT / "docs/images/o-xylene.png", dpi=130)
+        figure.savefig(DOCS / "images/o-xylene.png", dpi=130)
 
 
 def oscillating() -> None:
     """Draw the liquid tube's outlet and availability."""
-    case = tubular.load_case(ROOT / "runs/oscillating.toml", {"time.end": 2400})
+    case = tubular.load_case(RUNS / "oscillating.toml", {"time.end": 2400})
     laws = {"closed loop": "thermal-availability", "open loop": "none"}
     with style():
         figure = Figure(figsize=(10, 3.2), layout="constrained")
@@ -57,7 +56,7 @@ def oscillating() -> None:
         outlet.set(xlabel=TIME, ylabel="outlet temperature (K)")
         distance.set(xlabel=TIME, ylabel="availability (J/(K m²))", ylim=(1e-5, 1e5))
         outlet.legend()
-        figure.savefig(ROOT / "docs/images/open-and-closed.png", dpi=130)
+        figure.savefig(DOCS / "images/open-and-closed.png", dpi=130)
 
 
 if __name__ == "__main__":

@@ -50,7 +50,8 @@ def page() -> str:
 
 
 def _entry(entry: Entry) -> Iterator[str]:
-    notes, title = notes_of(entry.picture), entry.case["title"]
+    notes = notes_of(entry.picture)
+    title = entry.case["title"]
     yield f"### {entry.name}"
     yield f"[{title}](../runs/{entry.name}.toml). {entry.about}"
     yield f"![{title}]({entry.picture.relative_to(DOCS).as_posix()})"

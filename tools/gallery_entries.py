@@ -8,9 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from tools.manual import DOCS, ROOT
+from tools.manual import DOCS, RUNS
 
-RUNS = ROOT / "runs"
 PICTURES = DOCS / "images/gallery"
 
 

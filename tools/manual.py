@@ -1,4 +1,4 @@
-"""Where the manual is, and how computed text gets into its pages."""
+"""Where the manual and its cases are, and how computed text gets into its pages."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -6,6 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
+RUNS = ROOT / "runs"
 
 
 def anchor(heading: str) -> str:
@@ -22,6 +23,7 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
 def replace_block(page: str, name: str, text: str) -> None:
     """Print the text, and put it between the page's two comments `<!-- name -->`."""
     print(text)
-    path, mark = DOCS / page, f"<!-- {name} -->\n"
+    path = DOCS / page
+    mark = f"<!-- {name} -->\n"
     before, _, after = path.read_text(encoding="utf-8").split(mark)
     path.write_text(before + mark + text + mark + after, encoding="utf-8")

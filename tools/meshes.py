@@ -1,11 +1,11 @@
 """Makes each mesh in `meshes/` again from its Gmsh source."""
 
-from pathlib import Path
-
 import gmsh
 
+from tools.manual import ROOT
+
 if __name__ == "__main__":
-    for source in sorted((Path(__file__).parent.parent / "meshes").glob("*.geo")):
+    for source in sorted((ROOT / "meshes").glob("*.geo")):
         gmsh.initialize(readConfigFiles=False)
         gmsh.option.setNumber("General.Verbosity", 2)
         gmsh.open(str(source))

@@ -2,12 +2,13 @@
 
 import re
 import tomllib
-from pathlib import Path
+
+from tools.manual import ROOT
 
 
 def minimums() -> list[str]:
     """Return a pin for each dependency, with those of the wheel and of mechanisms."""
-    text = (Path(__file__).parent.parent / "pyproject.toml").read_text(encoding="utf-8")
+    text = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
     project = tomllib.loads(text)["project"]
     extras = project["optional-dependencies"]
     least = {}

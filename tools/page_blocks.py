@@ -32,7 +32,9 @@ def follow(page: Path, shell: Callable[[list[str]], str]) -> list[Output]:
     that file. A block `output` shows what the last commands print; after a line of dots, only the
     last paragraph of that.
     """
-    outputs, printed, names = [], "", {}
+    outputs = []
+    printed = ""
+    names = {}
     for block in _BLOCK.finditer(page.read_text(encoding="utf-8")):
         language, content = block.groups()
         if language == "sh":

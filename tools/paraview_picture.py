@@ -5,11 +5,14 @@ import sys
 from paraview import simple
 
 if __name__ == "__main__":
-    reader, view = simple.XDMFReader(FileNames=[sys.argv[1]]), simple.CreateRenderView()
+    result, picture = sys.argv[1:]
+    reader = simple.XDMFReader(FileNames=[result])
+    view = simple.CreateRenderView()
     reader.UpdatePipelineInformation()
     view.ViewTime = reader.TimestepValues[-1]
     half = simple.Clip(Input=reader)
-    half.ClipType.Origin, half.ClipType.Normal = [0, 0, 0], [0, 0, 1]
+    half.ClipType.Origin = [0, 0, 0]
+    half.ClipType.Normal = [0, 0, 1]
     shown = simple.Show(half, view)
     shown.Representation = "Surface With Edges"
     simple.ColorBy(shown, ("POINTS", "T"))
@@ -17,8 +20,11 @@ if __name__ == "__main__":
     shown.RescaleTransferFunctionToDataRange(False, True)
     shown.SetScalarBarVisibility(view, True)
     bar = simple.GetScalarBar(simple.GetColorTransferFunction("T"), view)
-    bar.Title, bar.RangeLabelFormat = "T (K)", "%.0f"
-    view.ViewSize, view.OrientationAxesVisibility = [1000, 400], 0
-    view.CameraPosition, view.CameraFocalPoint = [0.15, -0.1, 0.24], [0.15, 0.04, 0]
+    bar.Title = "T (K)"
+    bar.RangeLabelFormat = "%.0f"
+    view.ViewSize = [1000, 400]
+    view.OrientationAxesVisibility = 0
+    view.CameraPosition = [0.15, -0.1, 0.24]
+    view.CameraFocalPoint = [0.15, 0.04, 0]
     view.CameraViewUp = [0, 1, 0]
-    simple.SaveScreenshot(sys.argv[2], view)
+    simple.SaveScreenshot(picture, view)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 import tubular
-from tools.manual import DOCS
+from tools.manual import RUNS
 
 TRUTH = {
     "reactions.0.rate_constant": "1.2 1/min",
@@ -21,8 +21,7 @@ HEADER = (
 
 def main() -> None:
     """Write the file."""
-    runs = DOCS.parent / "runs"
-    case = tubular.load_case(runs / "series.toml", TRUTH)
+    case = tubular.load_case(RUNS / "series.toml", TRUTH)
     noise = np.random.default_rng(1)
     lines = ["# Computed from the model, with noise of 0.01 mol/L and 0.2 K.", HEADER]
     for run, (jacket, velocity) in enumerate(itertools.product((50, 65, 80, 95), (1, 3)), start=1):
@@ -31,7 +30,7 @@ def main() -> None:
         a, b = (state[f"c_{name}_outlet"][0] / 1000 + noise.normal(0, 0.01) for name in "AB")
         probe = state["T_a"][0] - 273.15 + noise.normal(0, 0.2)
         lines.append(f"{run},{jacket},{velocity},{a:.3f},{b:.3f},{probe:.1f}")
-    (runs / "series.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    (RUNS / "series.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 import tubular
-from tools.manual import DOCS, markdown_table, replace_block
+from tools.manual import DOCS, RUNS, markdown_table, replace_block
 from tubular.report.charts import TIME
 from tubular.report.drawing import style
 
@@ -73,7 +73,7 @@ def main() -> None:
     """Run each setting with the rate constant believed 10 % high and 10 % low."""
     logging.getLogger("tubular").setLevel(logging.ERROR)
     changes = {"mesh.cells": 12, "time.tolerance": 1e-5, "time.output_interval": 4}
-    base = tubular.load_case(DOCS.parent / "runs/thermocouples.toml", changes)
+    base = tubular.load_case(RUNS / "thermocouples.toml", changes)
     models = [
         {"control.model": {RATE: each * base.reactions[0].pre_exponential}} for each in (1.1, 0.9)
     ]
