@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import simpson
 
 import tubular
+from tools.manual import RUNS
 
-RUNS = Path(__file__).parent.parent / "runs"
 _CAPACITY = 75.0 * 55000.0
 
 
@@ -56,7 +55,8 @@ def residence_variance(changes: dict[str, Any], tolerance: float = 1e-9) -> floa
     tau = case.tube.residence_time
     time = {"end": 8 * tau, "output_interval": tau / 50, "tolerance": tolerance}
     history = tubular.run(case.changed({"time": time})).history
-    times, left = history["time"], 1 - history["c_A_outlet"] / 3
+    times = history["time"]
+    left = 1 - history["c_A_outlet"] / 3
     return 2 * simpson(times * left, x=times) - simpson(left, x=times) ** 2
 
 
@@ -65,7 +65,10 @@ def taylor_aris_coefficient() -> float:
 
     The variance grows by 2 D/v^3 per length, so two lengths cancel the effect of the ends.
     """
-    radius, radial, axial, velocity = 0.01, 4e-6, 3e-4, 0.04
+    radius = 0.01
+    velocity = 0.04
+    axial = 3e-4
+    radial = 4e-6
     tube = {"velocity": velocity, "radius": radius, "flow": "laminar", "conductivity": 3e3}
     tube |= {"dispersion": axial, "radial_dispersion": radial}
     mesh = {"geometry": "axisymmetric", "cells": 20, "radial_cells": 1, "degree": 4}
@@ -78,7 +81,8 @@ def taylor_aris_coefficient() -> float:
 
 def graetz_nusselt() -> float:
     """Return the Nusselt number far from the inlet, with the wall at a fixed temperature."""
-    radius, diffusivity = 0.01, 3e-6
+    radius = 0.01
+    diffusivity = 3e-6
     changes = {
         "tube.radius": radius,
         "tube.flow": "laminar",
@@ -128,20 +132,27 @@ def u_bend_balance() -> float:
     return max(tubular.steady(tubular.load_case(RUNS / "u-bend.toml")).summary["balance"].values())
 
 
+class Check(NamedTuple):
+    """How to compute a value, what it should be, and the error allowed."""
+
+    compute: Callable[[], float]
+    known: float
+    allowed: float
+
+
 CHECKS = {
-    "Danckwerts' outlet, Pe = 1": (lambda: danckwerts_outlet(1), 0.279387046, 1e-9),
-    "Danckwerts' outlet, Pe = 10": (lambda: danckwerts_outlet(10), 0.177334064, 1e-9),
-    "Danckwerts' outlet, Pe = 100": (lambda: danckwerts_outlet(100), 0.140591832, 1e-9),
-    "Variance of the residence times over τ², Pe = 10": (
+    "Danckwerts' outlet, Pe = 1": Check(lambda: danckwerts_outlet(1), 0.279387046, 1e-9),
+    "Danckwerts' outlet, Pe = 10": Check(lambda: danckwerts_outlet(10), 0.177334064, 1e-9),
+    "Danckwerts' outlet, Pe = 100": Check(lambda: danckwerts_outlet(100), 0.140591832, 1e-9),
+    "Variance of the residence times over τ², Pe = 10": Check(
         lambda: residence_variance({}) / 50**2,
         2 / 10 - 2 * (1 - math.exp(-10)) / 100,
         1e-5,
     ),
-    "Graetz's Nusselt number": (graetz_nusselt, 3.656793458, 1e-4),
-    "Taylor and Aris's coefficient, 1/48": (taylor_aris_coefficient, 1 / 48, 0.01 / 48),
-    "Hot spot in plug flow, K": (plug_flow_hot_spot, 641.5433, 0.01),
-    "Axisymmetric against 1D, K": (lambda: departure_from_1d("axisymmetric"), 0.0, 1e-6),
-    "3D against 1D, K": (lambda: departure_from_1d("3d"), 0.0, 1e-6),
-    "Balances of the steady U-bend": (u_bend_balance, 0.0, 1e-8),
+    "Graetz's Nusselt number": Check(graetz_nusselt, 3.656793458, 1e-4),
+    "Taylor and Aris's coefficient, 1/48": Check(taylor_aris_coefficient, 1 / 48, 0.01 / 48),
+    "Hot spot in plug flow, K": Check(plug_flow_hot_spot, 641.5433, 0.01),
+    "Axisymmetric against 1D, K": Check(lambda: departure_from_1d("axisymmetric"), 0.0, 1e-6),
+    "3D against 1D, K": Check(lambda: departure_from_1d("3d"), 0.0, 1e-6),
+    "Balances of the steady U-bend": Check(u_bend_balance, 0.0, 1e-8),
 }
-"""How to compute each value, what it should be, and the error allowed."""

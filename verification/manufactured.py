@@ -4,8 +4,7 @@ The forcing comes from the strong form in concentrations and enthalpy, different
 coordinates. It shares nothing with the discretisation but the nodes' places, volumes and areas.
 """
 
-import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -20,27 +19,50 @@ from tubular.reactors.tube import Tube
 from tubular.solvers.newton import solve_steady
 from tubular.thermo.state import Densities, State
 
+
+class _Coefficient(NamedTuple):
+    axial: float
+    radial: float
+
+
 FIELDS = ("c_A", "c_B", "T")
-_CAPACITIES, _ENTHALPIES = np.array([91.0, 47.0]), np.array([1700.0, -5200.0])
-_LENGTH, _RADIUS, _VELOCITY, _WALL = 1.3, 0.4, 0.021, 730.0
-_DISPERSIONS, _CONDUCTIVITIES = (0.0071, 0.0033), (640.0, 270.0)
-_FEED, _FEED_TEMPERATURE, _JACKET = np.array([1400.0, 350.0]), 335.0, 352.0
+_GAS_CONSTANT = 8.314462618
+_CAPACITIES = np.array([91.0, 47.0])
+_ENTHALPIES = np.array([1700.0, -5200.0])
+_REFERENCE_TEMPERATURE = 310.0
+_PRE_EXPONENTIAL = 0.37
+_ACTIVATION_ENERGY = 31e3
+_LENGTH = 1.3
+_RADIUS = 0.4
+_VELOCITY = 0.021
+_DISPERSION = _Coefficient(axial=0.0071, radial=0.0033)
+_CONDUCTIVITY = _Coefficient(axial=640.0, radial=270.0)
+_FEED = np.array([1400.0, 350.0])
+_FEED_TEMPERATURE = 335.0
+_JACKET = 352.0
+_WALL = 730.0
 
 CASE = {
-    "mixture": {"reference_temperature": 310.0},
+    "mixture": {"reference_temperature": _REFERENCE_TEMPERATURE},
     "species": {
         name: {"heat_capacity": capacity, "enthalpy": enthalpy}
         for name, capacity, enthalpy in zip("AB", _CAPACITIES, _ENTHALPIES, strict=True)
     },
-    "reactions": [{"equation": "2 A -> B", "pre_exponential": 0.37, "activation_energy": 31e3}],
+    "reactions": [
+        {
+            "equation": "2 A -> B",
+            "pre_exponential": _PRE_EXPONENTIAL,
+            "activation_energy": _ACTIVATION_ENERGY,
+        }
+    ],
     "tube": {
         "length": _LENGTH,
         "radius": _RADIUS,
         "velocity": _VELOCITY,
-        "dispersion": _DISPERSIONS[0],
-        "radial_dispersion": _DISPERSIONS[1],
-        "conductivity": _CONDUCTIVITIES[0],
-        "radial_conductivity": _CONDUCTIVITIES[1],
+        "dispersion": _DISPERSION.axial,
+        "radial_dispersion": _DISPERSION.radial,
+        "conductivity": _CONDUCTIVITY.axial,
+        "radial_conductivity": _CONDUCTIVITY.radial,
     },
     "feed": {
         "temperature": _FEED_TEMPERATURE,
@@ -52,7 +74,8 @@ CASE = {
 
 def exact(place: Any, dimension: int, sin: Any) -> list[Any]:
     """Return c_A, c_B and T at a place, whose second coordinate is the radius in 2D."""
-    x, square = place[0], sum(place[axis] ** 2 for axis in range(1, dimension))
+    x = place[0]
+    square = sum(place[axis] ** 2 for axis in range(1, dimension))
     skew = 1.1 * place[1] + 2.3 * place[1] * place[2] if dimension == 3 else 0.0
     return [
         1100 + 420 * sin(8.1 * x + 4.3 * square + skew + 0.4),
@@ -71,7 +94,7 @@ def forced_tube(case: tubular.Case, mesh: Discretisation) -> Tube:
         inside += defect * area / mesh.volumes
     first, second, enthalpy = inside
     # The unknown is Cp T: the enthalpy less that of the same matter at 0 K.
-    energy = enthalpy - (_ENTHALPIES - 310 * _CAPACITIES) @ [first, second]
+    energy = enthalpy - (_ENTHALPIES - _REFERENCE_TEMPERATURE * _CAPACITIES) @ [first, second]
 
     plant = TubePlant(case, mesh.scheme)
     given = plant.model.given
@@ -92,20 +115,24 @@ def _defects(dimension: int) -> casadi.Function:
     speed = _VELOCITY * (2 * (1 - square / _RADIUS**2) if dimension > 1 else 1)
 
     def enthalpies(temperature: Any) -> Any:
-        return casadi.DM(_ENTHALPIES) + casadi.DM(_CAPACITIES) * (temperature - 310)
+        warming = temperature - _REFERENCE_TEMPERATURE
+        return casadi.DM(_ENTHALPIES) + casadi.DM(_CAPACITIES) * warming
 
-    def spread(field: Any, coefficients: tuple[float, float]) -> Any:
-        return -casadi.jacobian(field, place) @ np.diag(np.repeat(coefficients, [1, 2]))
+    def spread(field: Any, coefficient: _Coefficient) -> Any:
+        tensor = np.diag([coefficient.axial, coefficient.radial, coefficient.radial])
+        return -casadi.jacobian(field, place) @ tensor
 
     def carried(amounts: Any, temperature: Any) -> Any:
         return speed * casadi.vertcat(amounts, casadi.dot(amounts, enthalpies(temperature)))
 
     amounts = casadi.vertcat(first, second)
-    dispersed = spread(amounts, _DISPERSIONS)
-    heat_flux = enthalpies(temperature).T @ dispersed + spread(temperature, _CONDUCTIVITIES)
+    dispersed = spread(amounts, _DISPERSION)
+    heat_flux = enthalpies(temperature).T @ dispersed + spread(temperature, _CONDUCTIVITY)
     diffusive = casadi.vertcat(dispersed, heat_flux)
     flux = diffusive + carried(amounts, temperature) @ np.eye(1, 3)
-    rate = 0.37 * casadi.exp(-31e3 / 8.314462618 / temperature) * first**2
+    rate = (
+        _PRE_EXPONENTIAL * casadi.exp(-_ACTIVATION_ENERGY / _GAS_CONSTANT / temperature) * first**2
+    )
     divergence = sum(casadi.jacobian(flux[:, axis], place[axis]) for axis in range(3))
     outward = casadi.vertcat(0, place[1], place[2]) / _RADIUS
     defects = [
@@ -131,7 +158,8 @@ def errors(mesh_table: dict[str, Any], level: int) -> Floats:
         raise tubular.SolverError("the manufactured problem did not converge")
     import ufl  # MPI has to be loaded first.
 
-    (concentrations, temperature), forms = tube.state(unknowns), mesh.forms
+    concentrations, temperature = tube.state(unknowns)
+    forms = mesh.forms
     pairs = zip(
         [*concentrations, temperature], exact(forms.place, tube.dimension, ufl.sin), strict=True
     )
@@ -141,7 +169,7 @@ def errors(mesh_table: dict[str, Any], level: int) -> Floats:
 def orders(mesh_table: dict[str, Any]) -> tuple[Floats, Floats]:
     """Return the errors on the mesh halved once, and the orders observed on the way."""
     coarse, fine = errors(mesh_table, 0), errors(mesh_table, 1)
-    return fine, np.log(coarse / fine) / math.log(2)
+    return fine, np.log2(coarse / fine)
 
 
 STUDIES = [

@@ -15,6 +15,7 @@ from verification.collocation import FEED, GAS_CONSTANT, Jacket, Nodes, Tube
 
 _QUARTERS = np.linspace(0, 1, 5)
 _GAIN = 0.08
+_SHIPPED_DAMKOEHLER = 0.167
 
 AVAILABILITY = Tube(
     capacity_of_a=75.24,
@@ -175,7 +176,8 @@ def _branch_point(outlet: float) -> tuple[float, np.ndarray]:
     if rung:
         number, state = _branch_point(shipped * math.exp(rung / 4))
     else:
-        number, state = 0.167, _steady(OSCILLATING)
+        number = _SHIPPED_DAMKOEHLER
+        state = _steady(OSCILLATING)
     for _ in range(20):
         tube = _with_damkoehler(number)
         rates = tube.rates(0.0, state)

@@ -101,25 +101,21 @@ def outcome(tables: Tables, study: str, folder: Path) -> Outcome:
     seconds = _processor_seconds() - started
     answers = [result.history | result.profile] if study == "run" else _steady_answers(result)
     accuracy = result.summary.get("accuracy") or {}
-    stated = [accuracy.get(name) for name in Error._fields]
-    return Outcome(
-        answers, result.warnings, None if None in stated else Error(*stated), None, seconds
-    )
+    errors = [accuracy.get(name) for name in Error._fields]
+    stated = None if None in errors else Error(*errors)
+    return Outcome(answers, result.warnings, stated, seconds=seconds)
 
 
 def _steady_answers(result: Any) -> list[Answer]:
-    import h5py
-
     names = ["T", *(f"c_{name}" for name in result.case.species)]
     states = result.steady_states
     if not result.profile:
         return [{name: np.array(state[f"{name}_outlet"]) for name in names} for state in states]
-    with h5py.File(result.folder / "fields.h5") as file:
-        return [
-            {name: file["profiles"][name][index] for name in names}
-            | {"T_max": np.array(state["T_max"])}
-            for index, state in enumerate(states)
-        ]
+    profiles = {name: result.fields.profile(name) for name in names}
+    return [
+        {name: rows[index] for name, rows in profiles.items()} | {"T_max": np.array(state["T_max"])}
+        for index, state in enumerate(states)
+    ]
 
 
 def _processor_seconds() -> float:
