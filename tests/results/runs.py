@@ -10,8 +10,9 @@ from pytest import approx
 
 
 def contents(folder):
-    """Return every file below a folder."""
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    """Return every file below a folder, by its path from there."""
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    return {path.relative_to(folder): path.read_bytes() for path in files}
 
 
 def stored_fields(folder):
@@ -32,9 +33,8 @@ def assert_same_run(resumed, whole):
     assert resumed.summary["jacket_effort"] == approx(whole.summary["jacket_effort"], rel=1e-2)
     assert max(resumed.summary["balance"].values()) < 1e-6
     if whole.folder and whole.profile:
-        (times, fields), (all_times, all_fields) = map(
-            stored_fields, (resumed.folder, whole.folder)
-        )
+        times, fields = stored_fields(resumed.folder)
+        all_times, all_fields = stored_fields(whole.folder)
         assert times == all_times
         assert fields == approx(all_fields, rel=2e-6)
 

@@ -35,7 +35,7 @@ def held(parent):
 def test_failed_runs_leave_a_finished_one_whole(tmp_path):
     case = example("oscillating", SMALL)
     tubular.run(case, tmp_path / "a", report=False)
-    finished = {path.name: content for path, content in contents(tmp_path).items()}
+    finished = contents(tmp_path / "a")
     for _ in range(3):
         with pytest.raises(tubular.InputError, match="ZeroDivisionError"):
             tubular.run(case, tmp_path / "a", law=fail_after_a_while, report=False)
@@ -44,7 +44,7 @@ def test_failed_runs_leave_a_finished_one_whole(tmp_path):
         "a.previous": ("run", "finished"),
         "a.previous-unfinished": ("run", "failed"),
     }
-    assert {path.name: each for path, each in contents(tmp_path / "a.previous").items()} == finished
+    assert contents(tmp_path / "a.previous") == finished
 
 
 def test_other_verbs_leave_a_run_and_say_where(tmp_path, monkeypatch, caplog):
@@ -120,13 +120,13 @@ def test_only_a_finished_study_ever_deletes_a_finished_one(studies):
 def test_a_move_that_was_cut_short_is_finished(tmp_path, monkeypatch):
     case = example("oscillating", SMALL)
     tubular.run(case, tmp_path / "a", report=False)
-    finished = {path.name: content for path, content in contents(tmp_path).items()}
+    finished = contents(tmp_path / "a")
     moves = iter([shutil.move] * 3)
     with monkeypatch.context() as patch, pytest.raises(tubular.InputError, match="cannot write"):
         patch.setattr(shutil, "move", lambda *paths: next(moves, refuse)(*paths))
         tubular.steady(case, tmp_path / "a", report=False)
     tubular.steady(case, tmp_path / "a", report=False)
-    assert {path.name: each for path, each in contents(tmp_path / "a.previous").items()} == finished
+    assert contents(tmp_path / "a.previous") == finished
 
 
 def refuse(*_):

@@ -20,7 +20,7 @@ from tests.helpers import (
     settings,
     wait_for,
 )
-from tests.results.runs import assert_same_run, stop_at, stored_fields
+from tests.results.runs import assert_same_run, contents, stop_at, stored_fields
 from tests.tank.cases import tank
 from tubular.results import hdf5
 
@@ -68,17 +68,8 @@ def test_a_run_in_2d_resumes_on_other_ranks(tmp_path):
     tubular.run(case.changed({"time.end": 5}), tmp_path / "a", report=False)
     stored = tmp_path / "copy.toml"
     stored.write_text(case.to_toml(), encoding="utf-8")
-    command(
-        "run",
-        stored,
-        "--set",
-        "time.end=9",
-        "-o",
-        tmp_path / "a",
-        "--resume",
-        "--no-report",
-        ranks=3,
-    )
+    options = ["--set", "time.end=9", "-o", tmp_path / "a", "--resume", "--no-report"]
+    command("run", stored, *options, ranks=3)
     resumed = tubular.run(case, tmp_path / "a", report=False, resume=True)
     assert_same_run(resumed, tubular.run(case, tmp_path / "b", report=False))
 
@@ -86,11 +77,11 @@ def test_a_run_in_2d_resumes_on_other_ranks(tmp_path):
 def test_a_changed_case_is_refused_and_nothing_is_touched(tmp_path):
     case = example("step")
     tubular.run(case, tmp_path, report=False)
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    before = contents(tmp_path)
     for key, value in {"tube.velocity": 0.02, "time.end": 20}.items():
         with pytest.raises(tubular.InputError, match=f"{key}.*differs from the run"):
             tubular.run(case.changed({key: value}), tmp_path, resume=True)
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert contents(tmp_path) == before
     again = tubular.run(case, tmp_path, report=False, resume=True)
     assert list(again.history["time"]) == [0, 40]
     (tmp_path / "checkpoint.h5").write_bytes(b"broken")
@@ -99,7 +90,8 @@ def test_a_changed_case_is_refused_and_nothing_is_touched(tmp_path):
 
 
 def test_after_a_full_disk_the_fields_open_and_the_run_resumes(tmp_path, monkeypatch):
-    case, budget = example("oscillating", {"time.end": 60, "mesh.cells": 6}), iter(range(150))
+    case = example("oscillating", {"time.end": 60, "mesh.cells": 6})
+    budget = iter(range(150))
     write_at = hdf5.write_at
 
     def filling(*arguments):
@@ -120,20 +112,11 @@ def test_after_a_full_disk_the_fields_open_and_the_run_resumes(tmp_path, monkeyp
 LONG = {"control.law": "none", "mesh.cells": 64, "time.end": 3600, "time.tolerance": 1e-9}
 
 
-def start(folder, *more, ranks=1, environment=ENVIRONMENT):
-    line = python_command(
-        "-m",
-        "tubular",
-        "run",
-        RUNS / "oscillating.toml",
-        "-o",
-        folder,
-        "--no-report",
-        *more,
-        ranks=ranks,
-    )
+def start_long_run(folder):
+    options = ["-o", folder, "--no-report", "--resume", *settings(LONG)]
+    line = python_command("-m", "tubular", "run", RUNS / "oscillating.toml", *options)
     quiet = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
-    return subprocess.Popen(line, env=environment, start_new_session=True, **quiet)
+    return subprocess.Popen(line, env=ENVIRONMENT, start_new_session=True, **quiet)
 
 
 def rows_in(folder):
@@ -142,12 +125,11 @@ def rows_in(folder):
 
 
 def test_real_kills_at_seeded_moments_lose_nothing(tmp_path):
-    folder, chance = tmp_path / "killed", random.Random(5)
+    folder = tmp_path / "killed"
+    chance = random.Random(5)
     for ending in (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL):
-        process, moment = (
-            start(folder, "--resume", *settings(LONG)),
-            rows_in(folder) + chance.randrange(100, 500),
-        )
+        moment = rows_in(folder) + chance.randrange(100, 500)
+        process = start_long_run(folder)
         wait_for(lambda: rows_in(folder) > moment, process)  # noqa: B023
         process.send_signal(signal.SIGSTOP)  # Or it might end while the viewer is looking.
         with meshio.xdmf.TimeSeriesReader(folder / "fields.xdmf") as viewer:
