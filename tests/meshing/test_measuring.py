@@ -1,6 +1,7 @@
 """The length, the axis and the radius that are found in a mesh file."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -26,6 +27,20 @@ def test_an_s_bend_is_as_long_as_its_middle():
     assert not warned
     with pytest.raises(tubular.InputError, match=r"1\.\d+ m long, but tube.length is 4 m"):
         tubular.check(case.changed({"tube.length": 4}))
+
+
+def test_a_flow_rate_needs_the_radius_of_a_bend_s_inlet():
+    bend = {"tube.length": 1.571, "tube.flow": "darcy", "tube.flow_rate": 3e-5, "tube.radius": 0.4}
+    case = sample("bent-length.msh", bend)
+    with pytest.raises(tubular.InputError, match=r"set tube.radius = (\S+)") as refusal:
+        tubular.check(case)
+    radius = float(re.search(r"tube.radius = ([\d.]+\d)", str(refusal.value))[1])
+    state = tubular.steady(case.changed({"tube.radius": radius})).steady_states[0]
+    residence_time = 1.571 * math.pi * radius**2 / 3e-5
+    assert tubular.check(case.changed({"tube.radius": radius}))["residence_time"] == approx(
+        residence_time
+    )
+    assert state["F_A_outlet"] == approx(3e-5 * state["c_A_outlet"], rel=1e-6)
 
 
 def test_an_annular_s_bend_is_as_long_as_it_is_drawn(tmp_path):

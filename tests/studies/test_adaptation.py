@@ -15,19 +15,17 @@ from tubular.fem.discretisation import Discretisation
 from tubular.fem.line import Line
 from tubular.meshing.grading import Grading, Sizes, even
 from tubular.studies import runs
+from verification.known_answers import danckwerts_profile
 
 FIRST_ORDER = {"reactions": [{"equation": "A -> B", "pre_exponential": 0.9}], "mesh": None}
 
 
 def danckwerts(case, x):
-    """Return c_A for a first order, in a form that cannot overflow."""
+    """Return c_A for a first order."""
     tube = case.tube
     peclet = tube.velocity * tube.length / tube.dispersion
-    root = np.sqrt(1 + 4 * case.reactions[0].pre_exponential * tube.residence_time / peclet)
-    way = x / tube.length
-    falling = (1 + root) * np.exp(peclet * (1 - root) * way / 2)
-    rising = (1 - root) * np.exp(peclet * ((1 + root) * way / 2 - root))
-    return 6 * (falling - rising) / ((1 + root) ** 2 - (1 - root) ** 2 * np.exp(-peclet * root))
+    damkoehler = case.reactions[0].pre_exponential * tube.residence_time
+    return 3 * danckwerts_profile(peclet, damkoehler)(x / tube.length)
 
 
 @pytest.mark.parametrize("stabilisation", ["none", "gradient-jump"])

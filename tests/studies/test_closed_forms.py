@@ -7,6 +7,7 @@ from scipy.integrate import simpson
 
 import tubular
 from tests.helpers import dilute, example
+from verification.known_answers import danckwerts_profile
 
 pytestmark = pytest.mark.usefixtures("no_second_run")
 
@@ -16,18 +17,11 @@ def first_order(peclet, damkoehler=2.0, **mesh):
     return dilute({"reactions": [reaction], "tube.dispersion": 0.08 / peclet, "mesh": mesh})
 
 
-def danckwerts_profile(x, peclet, damkoehler=2.0):
-    a = np.sqrt(1 + 4 * damkoehler / peclet)
-    shape = (1 + a) * np.exp(a * peclet * (1 - x) / 2) - (1 - a) * np.exp(a * peclet * (x - 1) / 2)
-    size = (1 + a) ** 2 * np.exp(a * peclet / 2) - (1 - a) ** 2 * np.exp(-a * peclet / 2)
-    return 2 * np.exp(peclet * x / 2) * shape / size
-
-
 @pytest.mark.parametrize(("degree", "cells"), [(1, 37), (2, 19), (3, 13), (4, 11), (5, 7), (6, 7)])
 def test_every_degree_converges_at_its_order(degree, cells):
     def error(cells):
         profile = tubular.steady(first_order(4, cells=cells, degree=degree)).profile
-        return np.linalg.norm(profile["c_A"] / 3 - danckwerts_profile(profile["x"] / 2, 4))
+        return np.linalg.norm(profile["c_A"] / 3 - danckwerts_profile(4, 2)(profile["x"] / 2))
 
     assert np.log2(error(cells) / error(2 * cells)) == approx(degree + 1, abs=0.25)
 

@@ -11,6 +11,8 @@ from tubular.thermo.elementary import Field
 
 _LOOPS = Path(__file__).with_name("loops.c")
 _MOST_IN_A_SHORT_ONE = 3000
+_PRIVATE = "#define CASADI_SYMBOL_EXPORT static\n"
+"""Else each function would be compiled twice: within the loops, and by itself."""
 
 
 class Trace:
@@ -71,11 +73,11 @@ class Trace:
             for function in jacobians:
                 for index, name in enumerate(function.name_out()):
                     text += _pattern(name, function.sparsity_out(index))
-        generator = casadi.CodeGenerator("kernel", {"with_export": False})
+        generator = casadi.CodeGenerator("kernel")
         # The compiler merges equal terms. CasADi 3.8's own option "cse" can merge unequal ones.
         for function in functions:
             generator.add(function)
-        return str(generator.dump()) + text + _LOOPS.read_text(encoding="utf-8")
+        return _PRIVATE + str(generator.dump()) + text + _LOOPS.read_text(encoding="utf-8")
 
     def _derivatives(self) -> list[casadi.Function]:
         """Return the node's Jacobians, and the edge's, which take the node's by its sums."""

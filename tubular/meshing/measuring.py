@@ -15,6 +15,8 @@ _UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "inch": 0.025
 _LENGTH_SLACK = 1.01
 _BENT_LENGTH_SLACK = 2.0
 _FACETING = 0.12
+_INLET_SLACK = 1.25
+"""A hexagon has 1.21 times less area than its circle."""
 _UNEVENNESS = 0.01
 _SECTIONS = 11
 
@@ -63,6 +65,8 @@ def outline_of(mesh: Mesh, boundaries: dict[Boundary, Integers], case: Case) -> 
         if straight:
             origin, radius = _circle(mesh, boundaries[Boundary.WALL], inlet, axis)
     _check_flow(case, mesh, straight, radius)
+    if radius is None and mesh.shape.dimension > 1:
+        _check_inlet(inlet.area, case)
     corners = mesh.points[mesh.cells]
     extents = (
         np.ptp(corners, axis=1).max(axis=1) if axis is None else np.ptp(corners @ axis, axis=1)
@@ -200,6 +204,17 @@ def _check_length(length: float, case: Case, slack: float) -> None:
     fits = _agree(_UNITS[unit], needed, slack)
     cure = f'it seems to be in {unit}: set mesh.unit = "{unit}"' if fits else "correct either"
     raise MeshError(f"it is {length:.6g} m long, but tube.length is {wanted:.6g} m; {cure}")
+
+
+def _check_inlet(area: float, case: Case) -> None:
+    """Refuse a cross-section that is not the inlet's, if the case turns a flow into a velocity."""
+    tube = case.tube
+    needs_section = tube.flow_rate is not None or case.feed.molar_flows
+    if needs_section and not _agree(area, tube.section, _INLET_SLACK):
+        raise MeshError(
+            f"its inlet has {area:.4g} m^2, but the tube's radius gives {tube.section:.4g} m^2; "
+            f"set tube.radius = {math.sqrt(area / math.pi):.4g}"
+        )
 
 
 def _check_flow(case: Case, mesh: Mesh, straight: bool, radius: float | None) -> None:

@@ -20,7 +20,7 @@ from tubular.reactors.tube import Tube
 from tubular.solvers.newton import relaxed, steady_state_near
 from tubular.solvers.system import STEADY
 from tubular.studies.accuracy import Accuracy, Figures, differences, figures
-from tubular.studies.tube_search import Candidate, sizes_for
+from tubular.studies.candidates import Candidate, sizes_for
 
 FINER = 1.5
 """How many times the cells, in each direction, a second solution has."""

@@ -15,8 +15,8 @@ from tubular.reactors.reactor import Content, without_repeats
 from tubular.reactors.resolution import fixed_edges
 from tubular.reactors.tube import Tube
 from tubular.solvers.newton import has_small_residual
+from tubular.studies.candidates import Candidate, search_on, sizes_for
 from tubular.studies.operating_points import no_steady_state, only_or_nearest
-from tubular.studies.tube_search import Candidate, search_on, sizes_for
 
 _FEWEST_CELLS = 8
 _AFFORDABLE_STATES = 360

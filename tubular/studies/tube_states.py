@@ -38,10 +38,7 @@ from tubular.studies.adaptation import (
     carried,
     solved_on,
 )
-from tubular.studies.marching import TOLERANCE, March
-from tubular.studies.operating_points import Family, Found, SteadyStates
-from tubular.studies.tube_estimator import estimator_edges, first_guess
-from tubular.studies.tube_search import (
+from tubular.studies.candidates import (
     Candidate,
     march_of,
     moving_tube,
@@ -52,6 +49,9 @@ from tubular.studies.tube_search import (
     sizes_for,
     without_choked,
 )
+from tubular.studies.marching import TOLERANCE, March
+from tubular.studies.operating_points import Family, Found, SteadyStates
+from tubular.studies.tube_estimator import estimator_edges, first_guess
 
 _CHEAP_UNKNOWNS = 1500
 _MOST_POLISHED_SPECIES = 20

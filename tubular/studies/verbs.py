@@ -14,13 +14,13 @@ from tubular.results.linear import LinearModel
 from tubular.results.result import Result
 from tubular.solvers.native import anticipate_native
 from tubular.studies.adaptation import assess
+from tubular.studies.candidates import Candidate
 from tubular.studies.linearise import check_dense_size, input_keys, linear_model
 from tubular.studies.run import run_study
 from tubular.studies.session import session
 from tubular.studies.steady import steady_study
 from tubular.studies.sweep import sweep_path, sweep_study
 from tubular.studies.tube_runs import TubeRuns
-from tubular.studies.tube_search import Candidate
 from tubular.studies.tube_states import TubeStates
 
 
