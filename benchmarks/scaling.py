@@ -105,10 +105,12 @@ def sizes() -> Iterator[Row]:
 def ranks() -> Iterator[Row]:
     """Compare two ranks with one, and count iterations on more ranks than there are cores."""
     longer = {"time": {"end": 20, "output_interval": 20, "tolerance": 1e-4}}
-    one, two = (_tube("3d", 146, 12, count, **longer) for count in (1, 2))
-    measured = f"{duration(two['step'])} against {duration(one['step'])} a step"
-    work = f"3D, {one['unknowns']:,} unknowns, two ranks"
-    yield Row(work, "one rank", measured, speed(two["step"], one["step"]))
+    rounds = [[_tube("3d", 146, 12, count, **longer) for count in (1, 2)] for _ in range(3)]
+    one, two = (
+        statistics.median(run["step"] for run in each) for each in zip(*rounds, strict=True)
+    )
+    work = f"3D, {rounds[0][0]['unknowns']:,} unknowns, two ranks"
+    yield Row(work, "one rank", f"{duration(two)} against {duration(one)} a step", speed(two, one))
     # Steps as long as the residence time leave the solver most of a steady problem.
     hard = {"control": None, "time": {"end": 300, "output_interval": 300}}
     hard["initial"] = {"concentrations": {"A": 1000}}

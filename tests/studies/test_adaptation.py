@@ -14,7 +14,7 @@ from tests.helpers import RUNS, command, dilute, example, settings
 from tubular.fem.discretisation import Discretisation
 from tubular.fem.line import Line
 from tubular.meshing.grading import Grading, Sizes, even
-from tubular.studies import runs
+from tubular.studies.trial import Trial
 from verification.known_answers import danckwerts_profile
 
 FIRST_ORDER = {"reactions": [{"equation": "A -> B", "pre_exponential": 0.9}], "mesh": None}
@@ -166,13 +166,13 @@ def test_a_tank_states_the_error_of_its_time_steps():
 
 
 def test_an_estimators_second_run_shows_the_same_error_with_the_first_runs_gains(monkeypatch):
-    gaps, compare = [], runs.differences
+    gaps, compare = [], Trial.differences
 
     def noted(own, other):
         gaps.append(compare(own, other))
         return gaps[-1]
 
-    monkeypatch.setattr(runs, "differences", noted)
+    monkeypatch.setattr(Trial, "differences", noted)
     case = example("thermocouples", {"mesh.cells": 6, "mesh.degree": 2, "time.end": 150})
     tubular.run(case)
     by_gains = gaps[0]

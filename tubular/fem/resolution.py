@@ -1,6 +1,7 @@
 """Judges from a field itself how well the mesh resolves it."""
 
 import numpy as np
+from petsc4py import PETSc
 
 from tubular.arrays import Floats
 from tubular.fem.discretisation import Discretisation
@@ -37,16 +38,22 @@ class Detail:
             links = graph.weights["along"] + graph.weights.get("across", 0.0)
             inner = sum(mesh.forms.areas(boundary) for boundary in Boundary) == 0
             totals = np.bincount(graph.owners, np.abs(links), graph.count)
-            self._links = links / 4 * (inner / np.where(totals > 0, totals, 1))[graph.owners]
+            links = links / 4 * (inner / np.where(totals > 0, totals, 1))[graph.owners]
+            links[graph.starts[:-1]] = -np.bincount(graph.owners, links, graph.count)
+            rows = graph.starts.astype(PETSc.IntType), graph.neighbours.astype(PETSc.IntType), links
+            shape = graph.count, len(graph.numbers)
+            self._bending = PETSc.Mat().createAIJ(shape, csr=rows, comm=PETSc.COMM_SELF)
 
     def __call__(self, fields: Floats) -> Floats:
         """Return it by cell, direction and field. The fields are columns, with the ghost nodes."""
         mesh, graph = self._mesh, self._mesh.graph
         if mesh.plan.degree > 1:
             return np.asarray(np.abs(self._highest @ fields[mesh.cells][:, None]).max(axis=2))
-        rises = self._links[:, None] * (fields[graph.neighbours] - fields[graph.owners])
-        bends = np.zeros_like(fields)
-        for bend, column in zip(bends.T, rises.T, strict=True):
-            bend[: graph.count] = np.bincount(graph.owners, column, graph.count)
-        in_cells = np.abs(bends[mesh.cells]).max(axis=1)
+        bends = np.zeros(fields.T.shape)
+        field, bend = self._bending.createVecs()
+        for row, column in zip(bends, fields.T, strict=True):
+            field.array_w[:] = column
+            self._bending.mult(field, bend)
+            row[: graph.count] = np.abs(bend.array_r)
+        in_cells = np.take(bends, mesh.cells.T, axis=1).max(axis=1).T
         return np.asarray(in_cells[:, None].repeat(mesh.shape.dimension, axis=1))

@@ -32,7 +32,7 @@ def in_symbols(model: Model, case: Kind, varied: Collection[str] = ()) -> Kind:
     """Return a copy of the case that has the model's parameters in place of its numbers.
 
     Unless its key is among `varied`, a whole order stays a number, so that a kernel multiplies. So
-    do a temperature exponent of 0, and the chemistry of a large network, for shorter kernels.
+    does the chemistry of a large network, whose kernel is then much shorter.
     """
     return _Symbols(model, case, varied).of(case, ())
 
@@ -80,10 +80,9 @@ class _Symbols:
     def _number(self, value: float | Series, key: Key) -> Field:
         name = ".".join(key)
         whole_order = key[-2:-1] == ("orders",) and isinstance(value, float) and value.is_integer()
-        is_absent = key[-1] == "temperature_exponent" and value == 0
         is_chemistry = key[0] in ("species", "reactions")
         is_fixed = is_chemistry and (self._is_large or not _SHAPING.isdisjoint(key[2:]))
-        if (whole_order or is_absent or is_fixed) and name not in self._varied:
+        if (whole_order or is_fixed) and name not in self._varied:
             return value
         if self._changes:
             own = self._model.signals.get(name, self._model.values.get(name))

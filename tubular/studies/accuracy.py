@@ -1,6 +1,6 @@
 """A result's error, from its difference from a second solution and from its finest detail."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,14 +39,15 @@ def figures(case: Any, snapshot: Snapshot | Glance) -> Figures:
     return values
 
 
-def differences(first: Mapping[Any, Figures], second: Mapping[Any, Figures]) -> dict[str, float]:
-    """Return each field's largest difference between two solutions, at the moments they share."""
-    moments = list(first.keys() & second.keys())
-    largest = {}
-    for name in first[moments[0]] if moments else ():
-        own, other = (np.array([each[at][name] for at in moments]) for each in (first, second))
-        largest[name] = float(np.nanmax(np.abs(own - other), initial=0.0))
-    return largest
+def stacked(several: Sequence[Figures]) -> Figures:
+    """Return the figures of some states, with a row for each."""
+    return {name: np.vstack([each[name] for each in several]) for name in several[0]}
+
+
+def differences(first: Figures, second: Figures) -> dict[str, float]:
+    """Return each field's largest difference between two solutions."""
+    gaps = {name: np.abs(own - second[name]) for name, own in first.items()}
+    return {name: float(np.nanmax(each, initial=0.0)) for name, each in gaps.items()}
 
 
 @dataclass(frozen=True)

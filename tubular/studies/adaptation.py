@@ -19,7 +19,7 @@ from tubular.reactors.resolution import fixed_edges
 from tubular.reactors.tube import Tube
 from tubular.solvers.newton import relaxed, steady_state_near
 from tubular.solvers.system import STEADY
-from tubular.studies.accuracy import Accuracy, Figures, differences, figures
+from tubular.studies.accuracy import Accuracy, Figures, differences, figures, stacked
 from tubular.studies.candidates import Candidate, sizes_for
 
 FINER = 1.5
@@ -178,5 +178,5 @@ def _second_tube(case: Case, tube: Tube, comm: MPI.Comm, most: dict[int, int]) -
     return tube_on(case, grading.scaled(FINER if affordable else 1 / FINER, fixed), comm)
 
 
-def _figures(tube: Tube, states: list[PETSc.Vec]) -> dict[int, Figures]:
-    return {at: figures(tube.case, tube.snapshot(STEADY, each)) for at, each in enumerate(states)}
+def _figures(tube: Tube, states: list[PETSc.Vec]) -> Figures:
+    return stacked([figures(tube.case, tube.snapshot(STEADY, each)) for each in states])

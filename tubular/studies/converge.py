@@ -128,7 +128,7 @@ def _judge(study: Refinement, refine: str, recorder: Recorder) -> None:
 
 
 def _accuracy(level: Level, reference: Level, time_error: float) -> Accuracy:
-    own, better = ({0: figures(each.tube.case, each.snapshot)} for each in (level, reference))
+    own, better = (figures(each.tube.case, each.snapshot) for each in (level, reference))
     fields = named_state(level.tube.network.mixture, level.snapshot.fields)
     ranges = level.tube.resolution.clear().note(fields).ranges()
     accuracy = Accuracy.of_details({}, ranges).at_least(level.scales, max(time_error, _ROUND_OFF))

@@ -11,7 +11,7 @@ from tubular.model.scales import least_ranges, mesh_tolerance
 from tubular.reactors.estimator import Lesson
 from tubular.reactors.reactor import Reactor
 from tubular.results.recorder import ACCURACY
-from tubular.studies.accuracy import Accuracy, differences
+from tubular.studies.accuracy import Accuracy
 from tubular.studies.cautions import bound_warnings, control_warnings
 from tubular.studies.operating_points import SteadyStates, describe
 from tubular.studies.transient import Transient
@@ -139,11 +139,13 @@ class Runs:
     def _compared(self, own: Trial, other: Trial | None) -> Accuracy | None:
         if other is None:
             return None
-        gaps = differences(own.figures, other.figures)
+        gaps = own.differences(other)
         accuracy = self._by_itself(own)
         accuracy = accuracy.at_least(accuracy.ranges, self.tolerance / 10)
         share = self.share_of_difference(own, other)
-        if 0.0 not in own.figures:  # It was resumed, so only the other run has seen the start.
+        if (
+            0.0 not in own.compared_times
+        ):  # It was resumed, so only the other run has seen the start.
             whole = self._by_itself(other)
             spans = {name: max(span, whole.ranges[name]) for name, span in accuracy.ranges.items()}
             accuracy = Accuracy(accuracy.errors, spans).at_least(whole.errors, share)
@@ -174,7 +176,7 @@ class Runs:
 
 
 def _all_values(transient: Trial, name: str) -> np.ndarray:
-    values = np.concatenate([each[name] for each in transient.figures.values()])
+    values = transient.figures(name)
     return values[np.isfinite(values)]
 
 

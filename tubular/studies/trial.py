@@ -20,7 +20,7 @@ from tubular.results.readings import Glance, Snapshot
 from tubular.solvers.newton import meet_constraints
 from tubular.solvers.stepping import Steps
 from tubular.solvers.transient import Integrator, StallTest
-from tubular.studies.accuracy import Figures, figures
+from tubular.studies.accuracy import Figures, differences, figures
 from tubular.studies.cautions import has_singular_law
 
 _DEFAULT_OUTPUTS = 100
@@ -63,7 +63,7 @@ class Trial:
         tolerance: The relative error wanted.
 
     Attributes:
-        figures: What it reports at some of the output times, to compare with another run.
+        compared_times: The output times so far at which it can be compared with another run.
         resolution: How well the mesh has resolved the state at every step, if there is one.
         steps: How many it has taken.
     """
@@ -78,7 +78,8 @@ class Trial:
     ) -> None:
         self.reactor = reactor
         self.tolerance = tolerance
-        self.figures: dict[float, Figures] = {}
+        self.compared_times: list[float] = []
+        self._figures: list[Figures] = []
         self.steps = 0
         self._table = table
         self._unknowns = unknowns
@@ -110,6 +111,21 @@ class Trial:
     def is_costly(self) -> bool:
         """Whether it has taken so many steps, of so many unknowns, that a finer one is a wait."""
         return self.steps * self.reactor.size > _COSTLY
+
+    def figures(self, name: str) -> Floats:
+        """Return what it has reported of a field, with a row for each of the compared times."""
+        return np.vstack([each[name] for each in self._figures])
+
+    def differences(self, other: "Trial") -> dict[str, float]:
+        """Return each field's largest difference from another run, at the times that they share."""
+        _, own, others = np.intersect1d(
+            self.compared_times, other.compared_times, return_indices=True
+        )
+        names = self._figures[0] if len(own) else ()
+        return differences(
+            {name: self.figures(name)[own] for name in names},
+            {name: other.figures(name)[others] for name in names},
+        )
 
     def finish(self) -> None:
         """Go to the end.
@@ -215,10 +231,11 @@ class Trial:
 
     def _compare(self, times: Floats, series: Glance | Snapshot) -> None:
         """Keep the figures of those of some states that other runs report too."""
-        tables = figures(self.reactor.case, series)
-        for row, time in enumerate(times.tolist()):
-            if time in self._compared:
-                self.figures[time] = {name: each[row].copy() for name, each in tables.items()}
+        rows = [row for row, time in enumerate(times.tolist()) if time in self._compared]
+        if rows:
+            tables = figures(self.reactor.case, series)
+            self.compared_times += times[rows].tolist()
+            self._figures.append({name: each[rows] for name, each in tables.items()})
 
 
 def _slack(reactor: Reactor, tolerance: float) -> PETSc.Vec | None:

@@ -279,7 +279,7 @@ class TubeStates(SteadyStates):
         accuracy = Accuracy.of_details(resolution.details(), resolution.ranges())
         own, looser = (tube.state(each.on(tube)) for each in (march, March(case, 100 * TOLERANCE)))
         fields = (state_by_name(tube.network.mixture, each) for each in (own, looser))
-        accuracy = accuracy.at_least(differences(*({0: each} for each in fields)), 0.1)
+        accuracy = accuracy.at_least(differences(*fields), 0.1)
         if self.recorder.comm.size > 1:
             tube = Tube(case, discretised(case, self.recorder.comm, tube.mesh.grading))
         return Found(tube, [march.on(tube)], None, accuracy)
