@@ -60,7 +60,9 @@ def step() -> Iterator[Row]:
     yield race("`step.toml` to 1e-2 K", rough, peer, reference, 1e-2)
 
     case = case.changed({"time.output_interval": 0.4})
-    us, reference = _on_the_step(case, grid(cells=[12, 16, 20], degree=[6]))
+    us, reference = _on_the_step(
+        case, [*grid(cells=[16, 20], degree=[6]), *grid(cells=[9, 10], degree=[8])]
+    )
     spectral = timed(partial(casadi_cvodes.spectral, Problem(case)))
     peer = Contender(_CVODES, spectral, grid(degree=[34, 38, 42, 48]), loosest=1e-6)
     yield race("`step.toml` at 100 times to 1e-5 K", us, peer, reference, 1e-5)
