@@ -40,9 +40,9 @@ class Detail:
             totals = np.bincount(graph.owners, np.abs(links), graph.count)
             links = links / 4 * (inner / np.where(totals > 0, totals, 1))[graph.owners]
             links[graph.starts[:-1]] = -np.bincount(graph.owners, links, graph.count)
-            rows = graph.starts.astype(PETSc.IntType), graph.neighbours.astype(PETSc.IntType), links
+            csr = graph.starts.astype(PETSc.IntType), graph.neighbours.astype(PETSc.IntType), links
             shape = graph.count, len(graph.numbers)
-            self._bending = PETSc.Mat().createAIJ(shape, csr=rows, comm=PETSc.COMM_SELF)
+            self._bending = PETSc.Mat().createAIJ(shape, csr=csr, comm=PETSc.COMM_SELF)
 
     def __call__(self, fields: Floats) -> Floats:
         """Return it by cell, direction and field. The fields are columns, with the ghost nodes."""
