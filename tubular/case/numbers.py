@@ -30,7 +30,7 @@ def number_at(tables: Mapping[str, Any], key: str) -> float:
     if value is None:
         advice = suggestion(key, keys_of_numbers(tables))
         raise Problem(key, f'the case has no number "{key}"; {advice}')
-    if _is_setting(parts):
+    if is_setting(parts):
         raise Problem(key, f'"{key}" is a setting of the study, and no number of the reactor')
     if parts[:2] == ("control", "parameters"):
         if len(parts) > 3:
@@ -43,7 +43,7 @@ def number_at(tables: Mapping[str, Any], key: str) -> float:
 
 def keys_of_numbers(tables: Mapping[str, Any]) -> list[str]:
     """Return the keys that `number_at` takes, of those that the tables spell out."""
-    return [".".join(key) for key in _numbers_in(tables) if not _is_setting(key)]
+    return [".".join(key) for key in _numbers_in(tables) if not is_setting(key)]
 
 
 def quantity_at(schema: Any, key: str) -> Quantity | None:
@@ -60,7 +60,8 @@ def quantity_at(schema: Any, key: str) -> Quantity | None:
     return next((each for each in parts if isinstance(each, Quantity)), None)
 
 
-def _is_setting(key: Key) -> bool:
+def is_setting(key: Key) -> bool:
+    """Say whether a key belongs to the study, or to the edges of zones, and not to the reactor."""
     return key[0] in _SETTINGS or any(key[: len(each)] == each for each in _EDGES)
 
 

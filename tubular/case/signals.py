@@ -48,6 +48,11 @@ def values_of(signal: Signal) -> tuple[float, ...]:
     return signal.values if isinstance(signal, Series) else (signal,)
 
 
+def value_at(signal: Signal, time: float) -> float:
+    """Return a signal's value at a time, in s."""
+    return signal.at(time) if isinstance(signal, Series) else signal
+
+
 def combined(signals: Sequence[Signal], formula: Callable[..., list[float]]) -> list[Signal]:
     """Return some functions of several signals, at all the times that those list."""
     series = [each for each in signals if isinstance(each, Series)]
@@ -59,7 +64,7 @@ def combined(signals: Sequence[Signal], formula: Callable[..., list[float]]) -> 
     }
     just_before = [math.nextafter(time, -math.inf) for time in steps]
     rows = [
-        formula(*(each.at(time) if isinstance(each, Series) else each for each in signals))
+        formula(*(value_at(each, time) for each in signals))
         for time in sorted([*times, *just_before])
     ]
     listed = tuple(sorted([*times, *steps]))

@@ -1,13 +1,13 @@
 """A liquid's conversion along a tube. It is not stored, since the concentrations tell it."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from tubular.arrays import Floats
+from tubular.arrays import Floats, Integers
 from tubular.case.feed import fed_amounts, feed_stream
-from tubular.case.signals import Series
+from tubular.case.signals import value_at
 from tubular.report.view import View
 from tubular.results.tables import Table
 
@@ -19,7 +19,7 @@ def liquid_conversions(view: View, profiles: Table, times: Floats) -> Table:
     """
     if not (reactants := view.by_species(view.history, "conversion_NAME")):
         return {}
-    feeds = [_feed(view, row) for row in view.history["time"].searchsorted(times)]
+    feeds = list(_feeds(view, view.history["time"].searchsorted(times)))
     conversions = {}
     for name in reactants:
         fed = np.array([[feed[name]] for feed in feeds])
@@ -28,21 +28,17 @@ def liquid_conversions(view: View, profiles: Table, times: Floats) -> Table:
     return conversions
 
 
-def _feed(view: View, row: int) -> dict[str, float]:
-    """Return the feed's concentrations at a row of the history, in mol/m^3."""
-    case = view.case
-    # Steady states have the feed as it is before any change.
-    time = -math.inf if view.result.steady_states else view.history["time"][row]
-
-    def now(signal: Any) -> Any:
-        return signal.at(time) if isinstance(signal, Series) else signal
-
-    def total(pattern: str) -> float:
-        return sum(column[row] for column in view.by_species(view.history, pattern).values())
-
+def _feeds(view: View, rows: Integers) -> Iterator[dict[str, float]]:
+    """Yield the feed's concentrations at some rows of the history, in mol/m^3."""
+    case, history = view.case, view.history
     # The outlet tells the flow best, since a mesh's cross-section is not quite the case's.
-    leaving = total("c_NAME_outlet")
-    flow = total("F_NAME_outlet") / leaving if leaving else now(case.given_flow)
-    amounts = [now(each) for each in fed_amounts(case)]
-    stream = feed_stream(case, amounts, now(case.feed.temperature), flow)
-    return dict(zip(case.species, stream.state.concentrations, strict=True))
+    leaving = np.sum(list(view.by_species(history, "c_NAME_outlet").values()), axis=0)
+    carried = np.sum(list(view.by_species(history, "F_NAME_outlet").values()), axis=0)
+    signals = fed_amounts(case)
+    for row in rows:
+        # Steady states have the feed as it is before any change.
+        time = -math.inf if view.result.steady_states else history["time"][row]
+        flow = carried[row] / leaving[row] if leaving[row] else value_at(case.given_flow, time)
+        amounts = [value_at(each, time) for each in signals]
+        stream = feed_stream(case, amounts, value_at(case.feed.temperature, time), flow)
+        yield dict(zip(case.species, stream.state.concentrations, strict=True))

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from tubular.arrays import Floats
 from tubular.case import Case
 from tubular.case.case import steady_variant
-from tubular.case.signals import Series, Signal, series_in
+from tubular.case.signals import series_in, value_at
 from tubular.fem.recent import discretised
 from tubular.meshing.grading import Grading, even
 from tubular.model.characteristics import thermal_inertia
@@ -192,10 +192,7 @@ class ParcelRun(Transient):
 
         def feed(label: float) -> State:
             time = min(max(label, first + margin), last - margin) * self._scale
-
-            def value(signal: Signal) -> float:
-                return signal.at(time) if isinstance(signal, Series) else signal
-
-            return State(list(map(value, concentrations)), value(temperature))
+            amounts = [value_at(each, time) for each in concentrations]
+            return State(amounts, value_at(temperature, time))
 
         return feed

@@ -143,9 +143,8 @@ class Runs:
         accuracy = self._by_itself(own)
         accuracy = accuracy.at_least(accuracy.ranges, self.tolerance / 10)
         share = self.share_of_difference(own, other)
-        if (
-            0.0 not in own.compared_times
-        ):  # It was resumed, so only the other run has seen the start.
+        # A resumed run has not seen the start, but the other has.
+        if 0.0 not in own.compared_times:
             whole = self._by_itself(other)
             spans = {name: max(span, whole.ranges[name]) for name, span in accuracy.ranges.items()}
             accuracy = Accuracy(accuracy.errors, spans).at_least(whole.errors, share)

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from tubular.case.case import BaseCase, Kind, refusal, steady_variant
 from tubular.case.changes import get_value
 from tubular.case.keys import split_key
+from tubular.case.numbers import is_setting
 from tubular.errors import InputError, SolverError
 from tubular.model.scales import least_ranges, mesh_tolerance
 from tubular.results.readings import Snapshot
@@ -28,7 +29,7 @@ _CORRECTED = 1e-8
 """The relative error that the corrector leaves."""
 _INNER_SEARCHES = {0: 15, 1: 5, 2: 1, 3: 1}
 """By dimension, at how many values inside the range closed branches are sought."""
-_NO_EFFECT = ("control", "estimator", "initial", "mesh", "probes", "steady", "time")
+_NO_EFFECT = ("control", "initial")
 _LIMITS = ("jacket.limits", "feed.limits", "heater.limits", "tank.flow_limits")
 _LOGARITHMIC_RATIO = 100.0
 
@@ -40,12 +41,7 @@ def sweep_path(case: Kind, key: str, start: float | str, end: float | str) -> tu
         InputError: If the key is no number that steady states depend on, or an end is impossible.
     """
     parts = split_key(key)
-    if (
-        not parts
-        or parts[0] in _NO_EFFECT
-        or ".".join(parts[:2]) in ("jacket.zones", *_LIMITS)
-        or parts[:3] == ("bed", "activity", "edges")
-    ):
+    if not parts or is_setting(parts) or parts[0] in _NO_EFFECT or ".".join(parts[:2]) in _LIMITS:
         raise refusal(case, key, "steady states cannot be followed in this; sweep another key")
     no_number = refusal(case, key, "this is not a single number; sweep one that is")
     if isinstance(get_value(case.to_dict(), parts), str | list | dict):

@@ -272,8 +272,8 @@ class DiluteLiquid(_OfFreeAmounts, IdealSolution):
 
 
 @dataclass(frozen=True)
-class IsobaricGas(Mixture):
-    """An ideal gas at a given pressure: it conserves enthalpy, and activities are p_i/P0."""
+class _Gas(Mixture):
+    """A mixture whose activities are p_i/P0."""
 
     def standard_concentration(self, concentrations: Sequence[Field], temperature: Field) -> Field:
         """Return P0/(R T), in mol/m^3."""
@@ -281,7 +281,12 @@ class IsobaricGas(Mixture):
 
 
 @dataclass(frozen=True)
-class IdealGas(_OfFreeAmounts, IsobaricGas):
+class IsobaricGas(_Gas):
+    """An ideal gas at a given pressure: it conserves enthalpy, and activities are p_i/P0."""
+
+
+@dataclass(frozen=True)
+class IdealGas(_OfFreeAmounts, _Gas):
     """An ideal gas at constant volume, which conserves its internal energy, h_i - R T."""
 
     @property
