@@ -122,6 +122,51 @@ def test_a_gas_tank_under_its_cascade():
     assert_matches_differences(found, case, lambda each: cstr.run(each).history, 1e-3)
 
 
+def batch(second, changes=None):
+    """Return A -> B -> C at a constant temperature, with 0.03/s and another rate constant."""
+    tables = {
+        "mixture": {"isothermal": True},
+        "species": {"A": {}, "B": {}, "C": {}},
+        "reactions": [
+            {"equation": "A -> B", "pre_exponential": 0.03},
+            {"equation": "B -> C", "pre_exponential": second},
+        ],
+        "tank": {"volume": 0.4, "flow": 0},
+        "initial": {"temperature": 320, "concentrations": {"A": 70}},
+        "time": {"end": 90, "output_interval": 7, "tolerance": 1e-8},
+    }
+    return cstr.Case.from_dict(tables).changed(changes or {})
+
+
+@pytest.mark.parametrize("second", [0.07, 3, 20, 4e3, 5e9])
+def test_a_batch_has_the_closed_form_however_stiff_it_is(second):
+    keys = [RATE, "reactions.1.pre_exponential"]
+    found = cstr.sensitivities(batch(second), keys, ["c_B_outlet"], transient=True)
+
+    def exact(first, second):
+        decays = np.exp(-first * found.times) - np.exp(-second * found.times)
+        return 70 * first / (second - first) * decays
+
+    expected = exact(0.03 + 1e-30j, second), exact(0.03, second + 1e-30j)
+    assert found.values["c_B_outlet"] == approx(exact(0.03, second), abs=70e-8)
+    for key, size, each in zip(keys, (0.03, second), expected, strict=True):
+        assert size * found["c_B_outlet", key] == approx(size * each.imag / 1e-30, abs=70e-8)
+
+
+@pytest.mark.parametrize("times", [[0, 30, 30, 90], [0, 20, 50, 90]], ids=["step", "ramp"])
+def test_an_isothermal_tank_follows_its_feeds_temperature(times):
+    changes = {
+        "tank.flow": 0.01,
+        "feed.concentrations": {"A": 70},
+        "feed.temperature": {"times": times, "values": [320, 320, 345, 345]},
+        "reactions.0": {"equation": "A -> B", "pre_exponential": 4e6, "activation_energy": 5e4},
+        "time.tolerance": 1e-11,
+    }
+    case, keys = batch(0.07, changes), [RATE, "reactions.0.activation_energy", "tank.volume"]
+    found = cstr.sensitivities(case, keys, ["c_A_outlet", "c_B_outlet"], transient=True)
+    assert_matches_differences(found, case, lambda each: cstr.run(each).history)
+
+
 SCRIPT = f"""
 import json, tubular
 from mpi4py import MPI

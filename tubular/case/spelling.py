@@ -3,6 +3,7 @@
 Pint alone would read "deg" as an angle, "W/mK" as per millikelvin, and "J/mol K" as J K/mol.
 """
 
+import functools
 import itertools
 import re
 from collections import deque
@@ -105,6 +106,7 @@ def is_gauge(text: str) -> bool:
     return bool(pressure and pressure["gauge"])
 
 
+@functools.lru_cache(maxsize=1024)
 def is_everyday_unit(text: str) -> bool:
     """Say whether a text is made of units in common use. Pint knows most short words as units."""
     if len(text) > _LONGEST_EVERYDAY_UNIT or _NUMBERED.search(text):

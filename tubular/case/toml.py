@@ -60,4 +60,6 @@ def is_too_deep(value: Any) -> bool:
             if isinstance(each, dict | list)
         )
         level = [entry for holder in holders for entry in holder]
-    return bool(level)
+        if not level:
+            return False
+    return True

@@ -86,7 +86,7 @@ class Assembler:
         self._library = load_native(Path(__file__).with_suffix(".c"), graph.comm)
         may_be_sparse = gains_by_sparse_blocks(dimension, graph.total * width, graph.comm.size)
         self._patterns = self._sparse_patterns(kernel) if is_closed and may_be_sparse else None
-        room = int(np.diff(graph.starts).max(initial=0)) * width**2
+        room = graph.most_edges * width**2
         self._arrays = {
             "starts": graph.starts,
             "columns": graph.columns,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from tubular.arrays import Floats
 from tubular.kernels.chain_rule import ChainRule
 from tubular.kernels.evaluation import Evaluator, Stage
+from tubular.kernels.kernel import Varying
 from tubular.model.symbolic import Points
 from tubular.model.tangent import SEED, Tangent
 from tubular.thermo.elementary import Field
@@ -40,6 +41,33 @@ class Differentials:
                 array[:] = rows[at]
             self._evaluator.unsettle()
             result[..., at] = self._evaluator.evaluate(stage)
+        return result
+
+    def of_a_series(
+        self,
+        stage: Stage,
+        values: Sequence[Field],
+        directions: Sequence[Seeds],
+        changes: Floats,
+        times: Floats,
+        varying: Varying,
+    ) -> Floats:
+        """Return the whole derivatives of a stage with no links, at the nodes, for each time.
+
+        The `changes` of the scaled unknowns go by time, node, unknown and direction.
+        """
+        evaluator = self._evaluator
+        seeded, seeds = self.seeded(self._model, values, directions)
+        count, ways = len(times), len(directions)
+        # Each direction is one more state of the series.
+        repeated = [(array, np.repeat(rows.reshape(count, -1), ways, 0)) for array, rows in varying]
+        repeated += [(array, np.tile(rows, (count, 1))) for array, rows in seeds]
+        table = evaluator.evaluate_series(seeded, times.repeat(ways), repeated)
+        result = table.reshape(count, ways, *table.shape[1:]).transpose(0, 2, 3, 1).copy()
+        _, nodes, width, _ = changes.shape
+        whole = evaluator.space.graph.with_ghosts(changes.reshape(count, nodes, width * ways))
+        whole = whole.reshape(count, whole.shape[1], width, ways)
+        stage.kernel.add_changes(result, [(evaluator.time, times), *varying], whole)
         return result
 
     def seeded(

@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from tubular.arrays import Floats
-from tubular.kernels.kernel import Kernel
+from tubular.kernels.kernel import Kernel, Varying
 from tubular.kernels.space import Graph, Halo, Space, Zones
 from tubular.kernels.tracing import traced
 from tubular.model.symbolic import EVERYWHERE, TIME, Kind, Link, Model, Points
@@ -101,10 +101,8 @@ class Evaluator:
             self.follow_links(stage, set())
         return stage.kernel.evaluate()
 
-    def evaluate_series(
-        self, stage: Stage, times: Floats, varying: list[tuple[Floats, Floats]]
-    ) -> Floats:
-        """Return a stage's values at some times, given the arrays that vary, and their rows."""
+    def evaluate_series(self, stage: Stage, times: Floats, varying: Varying) -> Floats:
+        """Return a stage's values at some times."""
         known = [(self.time, times), *varying]
         self._link_series(stage, times, known, set())
         self.unsettle()

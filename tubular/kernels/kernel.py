@@ -3,6 +3,7 @@
 import ctypes
 from collections.abc import Callable, Sequence
 from enum import IntEnum, auto
+from typing import Any, TypeAlias
 
 import numpy as np
 from mpi4py import MPI
@@ -12,6 +13,9 @@ from tubular.compiler import HOT, anticipate, load_library
 from tubular.kernels.space import Graph, Part
 from tubular.kernels.tracing import Trace, generator_text
 from tubular.model.symbolic import Kind
+
+Varying: TypeAlias = Sequence[tuple[Floats, Floats]]
+"""The arrays that vary over a series of states, each with a row of its numbers for each state."""
 
 _TABLES = {
     "parameters": Kind.PARAMETER,
@@ -116,18 +120,33 @@ class Kernel:
         self.compile().evaluate(self._arrays, self.graph.count, self._into)
         return self.values
 
-    def evaluate_series(self, states: int, varying: Sequence[tuple[Floats, Floats]]) -> Floats:
-        """Return `values` for each of some states, given the arrays that vary, and their rows."""
+    def evaluate_series(self, states: int, varying: Varying) -> Floats:
+        """Return `values` for each of some states."""
+        values = np.empty((states, *self.values.shape))
+        self._on_a_series(self.compile().evaluate_series, values, varying)
+        return values
+
+    def add_changes(self, values: Floats, varying: Varying, changes: Floats) -> None:
+        """Add the change of such a series' values, if it has no links, given that of the unknowns.
+
+        Both have a further axis of directions, and `changes` has the ghost nodes too.
+        """
+        changes = np.ascontiguousarray(changes)
+        blocks = np.empty((self.graph.most_edges, self.trace.count, changes.shape[2]))
+        further = changes.ctypes.data, changes.shape[3], blocks.ctypes.data
+        self._on_a_series(self.differentiated().add_changes, values, varying, *further)
+
+    def _on_a_series(
+        self, function: Callable[..., None], values: Floats, varying: Varying, *further: int
+    ) -> None:
         tables = [np.ascontiguousarray(rows, dtype=float) for _, rows in varying]
         listed = [
             (array.ctypes.data, rows.ctypes.data, array.size)
             for (array, _), rows in zip(varying, tables, strict=True)
         ]
         series = np.array(listed, dtype=np.int64)
-        values = np.empty((states, *self.values.shape))
-        arguments = values.ctypes.data, states, series.ctypes.data, len(listed)
-        self.compile().evaluate_series(self._arrays, self.graph.count, *arguments)
-        return values
+        arguments = values.ctypes.data, len(values), series.ctypes.data, len(listed)
+        function(self._arrays, self.graph.count, *arguments, *further)
 
     def differentiate(self, part: Part) -> tuple[Floats, Floats]:
         """Return d(values) by each edge's far unknowns, and by each node's linked values."""
@@ -161,9 +180,11 @@ def _compiled(trace: Trace, build: Build, comm: MPI.Comm) -> ctypes.CDLL:
     if key not in _libraries:
         library = load_library(*_recipe(trace, build), comm)
         address, count = ctypes.c_void_p, ctypes.c_int64
+        of_a_series: list[Any] = [address, count] * 3
         library.evaluate.argtypes = [address, count, address]
-        library.evaluate_series.argtypes = [address, count, address, count, address, count]
+        library.evaluate_series.argtypes = of_a_series
         if build is Build.DERIVATIVES:
             library.differentiate.argtypes = [address, count, count, address, address]
+            library.add_changes.argtypes = [*of_a_series, address, count, address]
         _libraries[key] = library
     return _libraries[key]

@@ -74,12 +74,16 @@ typedef struct {
   int64_t length;
 } Series;
 
+static void load_state(const Series *varying, int64_t varying_count, int64_t state) {
+  for (const Series *each = varying; each < varying + varying_count; each++)
+    memcpy(each->array, each->rows + state * each->length, each->length * sizeof(double));
+}
+
 /* Fills such a table of values for each of so many states. */
 EXPORT void evaluate_series(const Arrays *arrays, int64_t count, double *values, int64_t states,
                             const Series *varying, int64_t varying_count) {
   for (int64_t state = 0; state < states; state++) {
-    for (const Series *each = varying; each < varying + varying_count; each++)
-      memcpy(each->array, each->rows + state * each->length, each->length * sizeof(double));
+    load_state(varying, varying_count, state);
     evaluate(arrays, count, values + state * count * VALUES);
   }
 }
@@ -99,8 +103,8 @@ EXPORT void mark(char *own, char *far) {
 
 /* For the nodes from `first` to before `last`, adds a VALUES x UNKNOWNS block to each edge's, and
  * a VALUES x LINKEDS block to each node's. */
-EXPORT void differentiate(const Arrays *arrays, int64_t first, int64_t last, double *blocks,
-                          double *linked) {
+EXPORT __attribute__((noinline)) void differentiate(const Arrays *arrays, int64_t first,
+                                                    int64_t last, double *blocks, double *linked) {
   Arguments at;
   double by_own[BY_OWN + 1], by_sums[BY_SUMS + 1], by_linked[BY_LINKED + 1];
   double by_near[BY_NEAR + 1], by_far[BY_FAR + 1];
@@ -123,6 +127,29 @@ EXPORT void differentiate(const Arrays *arrays, int64_t first, int64_t last, dou
       add(diagonal, by_near, by_near_at, BY_NEAR);
       add(blocks, by_far, by_far_at, BY_FAR);
       blocks += VALUES * UNKNOWNS;
+    }
+  }
+}
+
+/* Adds to `values` their change along each direction, for each state of a series. They and the
+ * unknowns' `changes` go by state, node, column and direction. `blocks` is room for one node's. */
+EXPORT void add_changes(const Arrays *arrays, int64_t count, double *values, int64_t states,
+                        const Series *varying, int64_t varying_count, const double *changes,
+                        int64_t directions, double *blocks) {
+  for (int64_t state = 0; state < states; state++) {
+    load_state(varying, varying_count, state);
+    for (int64_t i = 0; i < count; i++, values += VALUES * directions) {
+      int64_t edges = arrays->starts[i + 1] - arrays->starts[i];
+      memset(blocks, 0, edges * VALUES * UNKNOWNS * sizeof(double));
+      differentiate(arrays, i, i + 1, blocks, 0);
+      const double *entry = blocks;
+      for (int64_t k = arrays->starts[i]; k < arrays->starts[i + 1]; k++) {
+        int64_t far = (state * arrays->with_ghosts + arrays->neighbours[k]) * UNKNOWNS;
+        for (int row = 0; row < VALUES; row++)
+          for (int column = 0; column < UNKNOWNS; column++, entry++)
+            for (int64_t way = 0; *entry && way < directions; way++)
+              values[row * directions + way] += *entry * changes[(far + column) * directions + way];
+      }
     }
   }
 }

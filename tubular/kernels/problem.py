@@ -12,9 +12,10 @@ from tubular.kernels.assembly import Assembler, Ramp
 from tubular.kernels.chain_rule import ChainRule
 from tubular.kernels.differentials import Differentials, Seeds
 from tubular.kernels.evaluation import Evaluator, Stage
+from tubular.kernels.kernel import Varying
 from tubular.kernels.space import Halo, Space
 from tubular.kernels.vectors import Vectors
-from tubular.model.symbolic import Kind, Model, Points
+from tubular.model.symbolic import TIME, Kind, Model, Points
 from tubular.solvers.bordered import Bordered
 from tubular.solvers.layout import Layout
 from tubular.solvers.native import Routines
@@ -69,6 +70,18 @@ class Problem(Vectors):
     def kinks(self) -> PETSc.Vec | None:
         """Return the width of any sharp bend of f at zero, for each unknown. Here there is none."""
         return None
+
+    @functools.cached_property
+    def has_still_constraints(self) -> bool:
+        """Whether the constrained unknowns, if there are any, move only at breakpoints."""
+        held = {name: each.equation for name, each in self.unknowns.items() if each.is_constrained}
+        used = self.model.symbols_in(self.model.resolved(list(held.values())))
+        moving = {TIME, *(key for key, signal in self.model.signals.items() if signal.has_ramps)}
+        return all(
+            name not in moving if symbol.kind is Kind.PARAMETER else name in held
+            for symbol in used
+            for name in [symbol.value.name()]
+        )
 
     def create_matrix(self) -> PETSc.Mat:
         """Return a matrix with room for the Jacobian."""
@@ -197,6 +210,32 @@ class Problem(Vectors):
         self, names: tuple[str, ...], times: Floats, rows: Floats, region: str | None = None
     ) -> Floats:
         """Return `outputs` for each of some times, given a row of a vector's entries for each."""
+        stage = self._output_stage(names, self.model.regions[region] if region else self.model)
+        varying = self._varying(times, rows)
+        return self._evaluator.evaluate_series(stage, np.maximum(times, 0.0), varying)
+
+    def output_series_along(
+        self,
+        names: tuple[str, ...],
+        directions: Sequence[Seeds],
+        changes: Floats,
+        times: Floats,
+        rows: Floats,
+    ) -> Floats:
+        """Return `outputs_along` for each of some times, given `changes` and a row for each."""
+        stage = self._output_stage(names, self.model)
+        if stage.links:
+            unknowns, tables = self.create_vector(), []
+            for time, row, own in zip(times.tolist(), rows, changes, strict=True):
+                unknowns.setArray(row)
+                tables.append(self.outputs_along(names, directions, own, time, unknowns))
+            return np.array(tables)
+        values = [self.model.outputs[name] for name in names]
+        series = np.maximum(times, 0.0), self._varying(times, rows)
+        at_nodes = self._table(self.model, changes)
+        return self._differentials.of_a_series(stage, values, directions, at_nodes, *series)
+
+    def _varying(self, times: Floats, rows: Floats) -> Varying:
         evaluator = self._evaluator
         tables = self._tables(rows)
         varying = [(evaluator.halo.values, self.space.graph.with_ghosts(tables.pop(self.model)))]
@@ -204,8 +243,7 @@ class Problem(Vectors):
         for entries, signal in self._signals:
             values = np.array([signal.at(time) for time in times.tolist()])
             varying.append((entries, values.repeat(len(entries))))
-        stage = self._output_stage(names, self.model.regions[region] if region else self.model)
-        return evaluator.evaluate_series(stage, np.maximum(times, 0.0), varying)
+        return varying
 
     def anticipate(self, *outputs: tuple[str, ...], by_parameter: str | None = None) -> None:
         """Have the equations, some outputs and a df/dp compiled side by side, and not in turn."""

@@ -35,6 +35,7 @@ class Graph:
 
     Attributes:
         starts: Where each node's edges start.
+        most_edges: Of any one node.
         owners: The node that each edge leaves, numbered on this rank.
         neighbours: The node that each edge leads to, numbered on this rank.
         columns: Its global number.
@@ -68,6 +69,7 @@ class Graph:
         columns = (self.first + owners + offsets) % self.total
         self.owners = owners.astype(np.int32)
         self.starts = owners.searchsorted(np.arange(count + 1)).astype(np.int64)
+        self.most_edges = int(np.diff(self.starts).max(initial=0))
         self.columns = columns.astype(PETSc.IntType)
         self._foreign = (columns < self.first) | (columns >= self.first + count)
         known = np.array(ghosts, dtype=np.int64)

@@ -80,7 +80,7 @@ class Vectors:
 
     def _table(self, points: Points, rows: Floats) -> Floats:
         count, width = self._evaluator.graphs[points].count, len(points.unknowns)
-        return rows[:, : count * width].reshape(len(rows), count, width)
+        return rows[:, : count * width].reshape(len(rows), count, width, *rows.shape[2:])
 
     def _load_unknowns(self, unknowns: PETSc.Vec) -> None:
         """Give the kernels a vector's unknowns."""

@@ -12,10 +12,15 @@ NOT_OF_THE_STATE = ("time", "mass_balance", "energy_balance")
 
 
 class Column(NamedTuple):
-    """Near a state, a column changes as this output does, weighted over a rank's nodes."""
+    """Near a state, a column changes as this output does, weighted over a rank's nodes.
+
+    Attributes:
+        wanders: Whether it is read at a place that the state decides, as a maximum is.
+    """
 
     output: str
     weights: Floats
+    wanders: bool = False
 
 
 def total(model: Model, name: str) -> str:

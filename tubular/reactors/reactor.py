@@ -132,7 +132,7 @@ class Reactor(Watched, ABC):
             weights = np.zeros(len(ranked))
             if np.argmax(tops) == self.comm.rank:
                 weights[ranked.argmax()] = 1.0
-            return Column(output, weights)
+            return Column(output, weights, wanders=True)
         return Column(total(self.model, name), np.ones(self.space.graph.count))
 
     def peaks(self, unknowns: PETSc.Vec) -> tuple[Floats, Floats]:

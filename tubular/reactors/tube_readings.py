@@ -139,7 +139,8 @@ class TubeReader:
         if name in ("T_max", "x_hot_spot"):
             temperatures = self._mesh.with_ghosts(tube.state(unknowns).temperature)
             by_value, by_way = self._peaks.derivatives(temperatures)
-            return Column("T", by_value if name == "T_max" else by_way * tube.case.tube.length)
+            weights = by_value if name == "T_max" else by_way * tube.case.tube.length
+            return Column("T", weights, wanders=True)
         if name in self._probed:
             output, probe = self._probed[name]
             return Column(output, self._probes.row(graph, probe))

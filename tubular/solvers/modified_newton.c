@@ -17,6 +17,7 @@ enum { ITERATING = 0, CONVERGED_FNORM_ABS = 2, CONVERGED_SNORM_RELATIVE = 4, DIV
 
 EXPORT struct {
   int (*TSSetIFunction)(void *, Vec, void *, void *);
+  int (*TSSetRHSFunction)(void *, Vec, void *, void *);
   int (*TSSetIJacobian)(void *, Mat, Mat, void *, void *);
   int (*SNESSetConvergenceTest)(void *, void *, void *, void *);
   int (*SNESGetSolution)(void *, Vec *);
@@ -46,11 +47,15 @@ static double input_time(const State *state, double time) {
   return fmin(state->origin + time, state->latest_time);
 }
 
+EXPORT int rate(double time, Vec unknowns, Vec result, State *state) {
+  if (state->is_python) CHECK(petsc.VecCopy(unknowns, state->given));
+  CHECK(state->rate(state->system, time, unknowns, result));
+  return state->is_python ? petsc.VecCopy(state->result, result) : 0;
+}
+
 static int residual(void *stepper, double time, Vec unknowns, Vec velocity, Vec result,
                     State *state) {
-  if (state->is_python) CHECK(petsc.VecCopy(unknowns, state->given));
-  CHECK(state->rate(state->system, input_time(state, time), unknowns, result));
-  if (state->is_python) CHECK(petsc.VecCopy(state->result, result));
+  CHECK(rate(input_time(state, time), unknowns, result, state));
   if (state->mass) CHECK(petsc.VecPointwiseMult(state->work, velocity, state->mass));
   CHECK(petsc.VecAYPX(result, -1.0, state->mass ? state->work : velocity));
   /* PETSc cannot go on after a NaN in its error estimate, but rejects a step that is far off. */
@@ -60,6 +65,12 @@ static int residual(void *stepper, double time, Vec unknowns, Vec velocity, Vec 
     if (!(norm < HUGE_RESIDUAL)) CHECK(petsc.VecSet(result, HUGE_RESIDUAL));
   }
   return 0;
+}
+
+/* For an explicit method, under which constrained unknowns stay as they are. */
+static int right_side(void *stepper, double time, Vec unknowns, Vec result, State *state) {
+  CHECK(rate(input_time(state, time), unknowns, result, state));
+  return state->mass ? petsc.VecPointwiseMult(result, result, state->mass) : 0;
 }
 
 static int jacobian(void *stepper, double time, Vec unknowns, Vec velocity, double shift,
@@ -111,7 +122,8 @@ static int converged(void *solver, PetscInt iteration, double size, double step,
   return 0;
 }
 
-EXPORT int attach(State *state, void *stepper, Vec result, Mat matrix) {
+EXPORT int attach(State *state, void *stepper, Vec result, Mat matrix, int is_explicit) {
+  if (is_explicit) return petsc.TSSetRHSFunction(stepper, result, right_side, state);
   CHECK(petsc.TSSetIFunction(stepper, result, residual, state));
   return petsc.TSSetIJacobian(stepper, matrix, matrix, jacobian, state);
 }

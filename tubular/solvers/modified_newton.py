@@ -43,7 +43,13 @@ class ModifiedNewton:
     """Keeps alive all that the callbacks of one stepper use."""
 
     def __init__(
-        self, system: System, tolerances: Tolerances, stepper: PETSc.TS, matrix: PETSc.Mat
+        self,
+        system: System,
+        tolerances: Tolerances,
+        stepper: PETSc.TS,
+        matrix: PETSc.Mat,
+        *,
+        is_explicit: bool,
     ) -> None:
         self._system = system
         self._matrix = matrix
@@ -65,7 +71,7 @@ class ModifiedNewton:
         )
         result = system.create_vector()
         handles = (c_void_p(each.handle) for each in (stepper, result, matrix))
-        checked(self._library.attach(byref(self.state), *handles))
+        checked(self._library.attach(byref(self.state), *handles, is_explicit))
 
     def control(self, solver: PETSc.SNES, *, can_shorten_steps: bool) -> None:
         """Take over the solver's convergence test, unless it has none or the user's own."""
@@ -86,6 +92,15 @@ class ModifiedNewton:
         routines = self._system.routines(start, state.latest_time, self._matrix)
         state.is_python = routines is None
         state.system, state.rate, state.jacobian = routines or self._python.routines
+
+    def rate(self, time: float, unknowns: PETSc.Vec) -> PETSc.Vec:
+        """Return f, at a time for which it is prepared."""
+        result = unknowns.duplicate()
+        handles = c_void_p(unknowns.handle), c_void_p(result.handle)
+        code = self._library.rate(c_double(time), *handles, byref(self.state))
+        self.raise_failure()
+        checked(code)
+        return result
 
     def forget_jacobian(self) -> None:
         """Have the next iteration use a new Jacobian."""

@@ -95,9 +95,18 @@ def meet_constraints(system: System, time: float, unknowns: PETSc.Vec) -> bool:
         return True
     residual = unknowns.duplicate()
     system.rate(time, unknowns, residual)
-    if (residual - residual * system.mass).norm(PETSc.NormType.INFINITY) < _MET:
+    if _constraints_error(system, residual) < _MET:
         return math.isfinite(residual.norm())
     return implicit_step(system, time, unknowns, _INSTANT * system.time_scale)
+
+
+def meets_constraints(system: System, rate: PETSc.Vec) -> bool:
+    """Say whether the f of a system with constraints is finite, and shows that they hold."""
+    return _constraints_error(system, rate) < _MET and math.isfinite(rate.norm())
+
+
+def _constraints_error(system: System, rate: PETSc.Vec) -> float:
+    return float((rate - rate * system.mass).norm(PETSc.NormType.INFINITY))
 
 
 def implicit_step(system: System, time: float, unknowns: PETSc.Vec, step: float) -> bool:

@@ -84,7 +84,6 @@ class WithSensitivities:
     def __init__(self, system: Differentiable, directions: Sequence[Mapping[str, Any]]) -> None:
         self.comm = system.comm
         self.dimension = system.dimension
-        self.time_scale = system.time_scale
         self.breakpoints = system.breakpoints
         self.rings = system.rings
         self.calls_python = system.calls_python
@@ -94,6 +93,11 @@ class WithSensitivities:
         self._own, self._rate = system.create_vector(), system.create_vector()
         self._zero = Tail(self.comm, 0).create_vector(self._copies * self._own.getLocalSize())
         self.mass = None if system.mass is None else self.repeated(system.mass)
+
+    @property
+    def time_scale(self) -> float:
+        """The state's, which may follow its parameters."""
+        return self._system.time_scale
 
     def joined(self, unknowns: PETSc.Vec, changes: Floats) -> PETSc.Vec:
         """Return the vector of a state, and of a column of changes for each direction."""
@@ -109,9 +113,14 @@ class WithSensitivities:
 
     def split(self, vector: PETSc.Vec) -> tuple[PETSc.Vec, Floats]:
         """Return the state, until the next call, and its changes."""
-        rows = vector.array_r.reshape(self._copies, self._own.getLocalSize())
-        self._own.setArray(rows[0])
-        return self._own, rows[1:].T
+        [own], [changes] = self.split_rows(vector.array_r[None])
+        self._own.setArray(own)
+        return self._own, changes
+
+    def split_rows(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Return the states' entries and their changes, given a row for each of some vectors."""
+        blocks = rows.reshape(len(rows), self._copies, self._own.getLocalSize())
+        return blocks[:, 0], blocks[:, 1:].swapaxes(1, 2)
 
     def set(self, key: str, value: float) -> None:
         """Change a parameter."""

@@ -103,10 +103,18 @@ class StepLog:
 
     Args:
         room: For how many new steps.
+        has_slopes: Whether the stepper's function gives the rates of all unknowns.
     """
 
     def __init__(
-        self, stepper: PETSc.TS, newton: State, absolute: PETSc.Vec, room: int, *, is_fixed: bool
+        self,
+        stepper: PETSc.TS,
+        newton: State,
+        absolute: PETSc.Vec,
+        room: int,
+        *,
+        is_fixed: bool,
+        has_slopes: bool,
     ) -> None:
         library = load_native(Path(__file__).with_suffix(".c"), stepper.comm.tompi4py())
         self._take_steps = _CALL(("take_steps", library))
@@ -115,6 +123,7 @@ class StepLog:
         self._work = absolute.duplicate()
         self._zero = absolute * 0.0
         self._room = room
+        self._has_slopes = has_slopes
         self.progress = Progress(
             stepper=stepper.handle,
             absolute=absolute.handle,
@@ -150,8 +159,7 @@ class StepLog:
         progress.outputs_left = len(outputs)
         progress.roughness = math.inf
         first = unknowns.array_r[None]
-        # A constraint's residual is no rate.
-        has_slopes = len(outputs) and not self._newton.mass
+        has_slopes = len(outputs) and self._has_slopes
         self._open(Steps(np.array([start]), first, 1, stop, 0 * first if has_slopes else None))
 
     def take(self, count: int) -> Ending:

@@ -18,7 +18,6 @@ class System(Protocol):
 
     Attributes:
         dimension: That of the mesh, which decides what a factorisation costs.
-        time_scale: The time over which the slowest part of the state responds, roughly, in s.
         breakpoints: The times at which f has a step or a kink, in order. At a step, f is that
             after it.
         is_smooth: Whether, between breakpoints, f is free of the time and has no kinks.
@@ -28,11 +27,14 @@ class System(Protocol):
 
     comm: MPI.Comm
     dimension: int
-    time_scale: float
     breakpoints: list[float]
     is_smooth: bool
     rings: bool
     calls_python: bool
+
+    @property
+    def time_scale(self) -> float:
+        """The time over which the slowest part of the state responds, roughly, in s."""
 
     @property
     def mass(self) -> PETSc.Vec | None:

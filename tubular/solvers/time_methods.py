@@ -31,6 +31,11 @@ class Method(NamedTuple):
     options: dict[str, object]
     share: float
 
+    @property
+    def is_explicit(self) -> bool:
+        """Whether it solves no equations, and so leaves constrained unknowns as they are."""
+        return self.options["ts_type"] == "rk"
+
 
 # Steps that grow faster than this make the fourth order unstable.
 _BDF = Method(
@@ -39,6 +44,12 @@ _BDF = Method(
 _ONE_STEP = {"ts_adapt_clip": "0.1,3", "ts_adapt_safety": 0.9}
 _ROSENBROCK = Method({"ts_type": "rosw", "ts_rosw_type": "rodaspr2", **_ONE_STEP}, 0.5)
 _RUNGE_KUTTA = Method({"ts_type": "arkimex", "ts_arkimex_type": "4", **_ONE_STEP}, 0.5)
+EXPLICIT = Method({"ts_type": "rk", "ts_rk_type": "6vr", **_ONE_STEP}, 0.5)
+
+
+def users_options() -> list[str]:
+    """Return the names of the options that the user has given to the time stepping."""
+    return [name for name in PETSc.Options().getAll() if name.startswith(("ts_", "snes_"))]
 
 
 def follows_a_log(system: System) -> bool:

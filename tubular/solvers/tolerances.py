@@ -38,7 +38,8 @@ class Tolerances:
     ) -> None:
         self.relative = self._usual_relative = relative
         self.absolute = absolute.copy()
-        self.tightening = min(max(_TIGHTEST, FINEST_TOLERANCE / relative), 1.0) if tightens else 1.0
+        tightest = min(max(_TIGHTEST, FINEST_TOLERANCE / relative), 1.0)
+        self.tightening = self._first_tightening = tightest if tightens else 1.0
         self._usual_absolute = absolute
         self._seeds = [np.flatnonzero(seed.array_r) for seed in seeds] if tightens else []
         self._absent: set[int] = set()
@@ -54,6 +55,11 @@ class Tolerances:
     def are_moving(self) -> bool:
         """Whether they depend on the state, so that `follow` is due after every step."""
         return self.tightening < 1 or self.relative != self._usual_relative or bool(self._seeds)
+
+    def start_again(self) -> None:
+        """Have `follow` take its next state as the start of a run."""
+        self.tightening = self._first_tightening
+        self._start = None
 
     def follow(self, unknowns: PETSc.Vec) -> bool:
         """Suit the tolerances to a step from this state, and say whether they may have changed."""

@@ -14,17 +14,19 @@ from petsc4py import PETSc
 from tubular.errors import SolverError, TubularError
 from tubular.solvers.linear import ROUGH, configure_linear_solver, free_garbage, own_solvers
 from tubular.solvers.modified_newton import ModifiedNewton
-from tubular.solvers.newton import FULL_STEPS, meet_constraints
+from tubular.solvers.newton import FULL_STEPS, meet_constraints, meets_constraints
 from tubular.solvers.options import apply_options, petsc_options, petsc_reason, without_options
 from tubular.solvers.stepping import SHORTEST_STEP, Ending, StepLog, Steps
 from tubular.solvers.system import System
 from tubular.solvers.time_methods import (
+    Method,
     choose_method,
     follows_a_log,
     given_number,
     has_fixed_steps,
     refuse_unusable_options,
     step_tolerances,
+    users_options,
 )
 
 Leniency: TypeAlias = Callable[[float, float], PETSc.Vec | None]
@@ -50,10 +52,14 @@ _STEP_OPTIONS = ("ts_time_step", "ts_dt")
 
 
 class StallTest(NamedTuple):
-    """A run has stalled when so many `steps` add less than this `share` to the time gone by."""
+    """A run has stalled when so many `steps` add less than this `share` to the time gone by.
+
+    Or when they add less than `least`, in s.
+    """
 
     steps: int = 20_000
     share: float = 1e-3
+    least: float = 0.0
 
 
 class IntegrationError(SolverError):
@@ -74,7 +80,7 @@ class StepLimitError(IntegrationError):
 
 
 class Integrator:
-    """Takes error-controlled implicit steps, and ends one exactly at each breakpoint.
+    """Takes error-controlled steps, and ends one exactly at each breakpoint.
 
     Args:
         tolerance: The relative error wanted of the result.
@@ -82,6 +88,7 @@ class Integrator:
         seeds: For each field that matters however small it is, the vector that is 1 on it.
         keeps_pace: Whether the state and the inputs jump so little that steps need not restart.
         leniency: Is asked after every step.
+        method: In place of the implicit one that suits the system.
     """
 
     def __init__(
@@ -94,33 +101,38 @@ class Integrator:
         *,
         keeps_pace: bool = False,
         leniency: Leniency | None = None,
+        method: Method | None = None,
     ) -> None:
         refuse_unusable_options()
         self._leniency = leniency
         self._system = system
         self._stall_test = stall_test
         self._keeps_pace = keeps_pace or follows_a_log(system)
-        method = choose_method(system, absolute.getSize())
+        method = method or choose_method(system, absolute.getSize())
         self._tolerances = step_tolerances(tolerance, absolute, seeds, method)
         self._given_step = given_number(*_STEP_OPTIONS)
 
         self._matrix = matrix = system.create_matrix()
         self._stepper = stepper = PETSc.TS().create(system.comm)
-        self._newton = ModifiedNewton(system, self._tolerances, stepper, matrix)
+        self._newton = ModifiedNewton(
+            system, self._tolerances, stepper, matrix, is_explicit=method.is_explicit
+        )
         stepper.setMaxSNESFailures(-1)
         stepper.setMaxStepRejections(50)
         stepper.setErrorIfStepFails(False)
         stepper.setStepLimits(SHORTEST_STEP / 10, stepper.getStepLimits()[1])
-        configure_linear_solver(stepper.getSNES().getKSP(), system, matrix, ROUGH)
+        if not method.is_explicit:
+            configure_linear_solver(stepper.getSNES().getKSP(), system, matrix, ROUGH)
         # The step is set here. PETSc has renamed its option, and would warn of the older name.
         with without_options(_STEP_OPTIONS), petsc_options(FULL_STEPS | method.options, weak=True):
             apply_options(stepper)
         stepper.setTolerances(rtol=self._tolerances.relative, atol=self._tolerances.absolute)
         # PETSc's own matching of the last step leaves slivers, and forgets the step that it wanted.
         stepper.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
-        self._is_fixed = has_fixed_steps(stepper, self._given_step)
+        self._is_fixed = not method.is_explicit and has_fixed_steps(stepper, self._given_step)
         self._is_multistep = stepper.getType() == "bdf"
-        self._newton.control(stepper.getSNES(), can_shorten_steps=not self._is_fixed)
+        if not method.is_explicit:
+            self._newton.control(stepper.getSNES(), can_shorten_steps=not self._is_fixed)
         room = min(max(_MOST_NUMBERS_AT_ONCE // absolute.getSize(), 1), _MOST_AT_ONCE)
         self._log = StepLog(
             stepper,
@@ -128,6 +140,8 @@ class Integrator:
             self._tolerances.absolute,
             1 if system.calls_python and system.comm.size > 1 else room,
             is_fixed=self._is_fixed,
+            # Where a constraint is solved for, its residual is no rate.
+            has_slopes=method.is_explicit or system.mass is None,
         )
 
     @property
@@ -154,6 +168,12 @@ class Integrator:
         self._matrix.destroy()
         free_garbage(self._system.comm)
 
+    def start_again(self) -> None:
+        """Forget the run so far, so that the next is as that of a new integrator."""
+        self.steps = 0
+        self._log.progress.next_step = 0.0
+        self._tolerances.start_again()
+
     def advance(
         self, unknowns: PETSc.Vec, start: float, end: float, outputs: Sequence[float] = ()
     ) -> Iterator[Steps]:
@@ -169,10 +189,10 @@ class Integrator:
         self._stepper.setSolution(unknowns)
         self._stepper.setMaxTime(end)
         for first, stop in itertools.pairwise([start, *stops]):
+            self._newton.prepare(first, stop)
             self._restart(unknowns, first)
             if self._stepper.getStepNumber() == 0:
                 self._stepper.monitor(self.steps, first)
-            self._newton.prepare(first, stop)
             # Two stops may differ by round-off alone, and no step fits between those.
             last = stop - max(100 * math.ulp(stop), SHORTEST_STEP)
             if first >= last:
@@ -184,7 +204,9 @@ class Integrator:
             yield from self._advance_smoothly(unknowns, first, stop)
 
     def _restart(self, unknowns: PETSc.Vec, time: float) -> None:
-        if not meet_constraints(self._system, time, unknowns):
+        system = self._system
+        is_met = system.mass is None or meets_constraints(system, self._newton.rate(time, unknowns))
+        if not (is_met or meet_constraints(system, time, unknowns)):
             raise IntegrationError("the constraints cannot be met", time)
         self._follow(unknowns)
         self._newton.state.origin = 0.0
@@ -223,8 +245,7 @@ class Integrator:
         return float(max(step, shortest, 1e3 * SHORTEST_STEP))
 
     def _velocity(self, unknowns: PETSc.Vec, time: float) -> PETSc.Vec:
-        rate = unknowns.duplicate()
-        self._system.rate(time, unknowns, rate)
+        rate = self._newton.rate(time, unknowns)
         return rate if self._system.mass is None else rate * self._system.mass
 
     def _advance_smoothly(self, unknowns: PETSc.Vec, start: float, stop: float) -> Iterator[Steps]:
@@ -235,7 +256,8 @@ class Integrator:
             try:
                 self._take_steps(unknowns, start, min(log.room, due - self.steps))
                 if self.steps == due:
-                    if (way := progress.time - milestone) < test.share * (progress.time - start):
+                    way = progress.time - milestone
+                    if way < max(test.share * (progress.time - start), test.least):
                         reason = f"{test.steps} steps advanced it by only {way:.2g} s"
                         raise IntegrationError(reason, progress.time)
                     milestone, due = progress.time, due + test.steps
@@ -289,8 +311,7 @@ class Integrator:
 @contextmanager
 def own_integration() -> Iterator[None]:
     """Ignore the options that the user gave PETSc, which are meant for the reactor's own run."""
-    given = [name for name in PETSc.Options().getAll() if name.startswith(("ts_", "snes_"))]
-    with without_options(given), own_solvers():
+    with without_options(users_options()), own_solvers():
         yield
 
 

@@ -132,7 +132,8 @@ class _Search:
                 raise
         if point and (self._best is None or point.sum_of_squares < self._best.sum_of_squares):
             self._best = point
-            self._keep(point)
+            if self._recorder.folder:
+                self._keep(point)
         if self._progress and self._best and self._recorder.comm.rank == 0:
             self._progress(self._trials, self._best.sum_of_squares)
         if point is None:

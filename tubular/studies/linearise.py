@@ -64,7 +64,7 @@ def linear_model(
     columns = [gathered(reactor.by_parameter(key, STEADY, unknowns)) for key in inputs.values()]
     rows, direct = [], []
     for name in outputs:
-        output, weights = reactor.column(name, STEADY, unknowns)
+        output, weights, _ = reactor.column(name, STEADY, unknowns)
         [gradient] = reactor.output_by_unknowns(output, weights[None], STEADY, unknowns)
         rows.append(gathered(gradient))
         for key in inputs.values():

@@ -1,6 +1,6 @@
 """Columns of the history with their derivatives, as fitting and optimisation need them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from tubular.arrays import Floats
 from tubular.kernels.differentials import Seeds
+from tubular.model.parameters import SIZES
 from tubular.parallel import combine
 from tubular.reactors.reactor import Reactor
 
@@ -51,23 +52,46 @@ class Moving(NamedTuple):
 
     def derivatives(self, names: Sequence[str]) -> Floats:
         """Return those of some columns, with a row for each."""
-        reactor, state = self.reactor, (self.time, self.unknowns)
-        if not (names and self.sizes):
-            return np.zeros((len(names), len(self.sizes)))
-        columns = [reactor.column(name, *state) for name in names]
-        outputs = list(dict.fromkeys(each.output for each in columns))
-        at_nodes = self._outputs(outputs)
-        own = [weights @ at_nodes[:, outputs.index(output)] for output, weights in columns]
-        moved = [[reactor.by_size(name, key, *state) for key in self.sizes] for name in names]
-        return combine(reactor.comm, own) + moved
+        series = np.array([self.time]), self.unknowns.array_r[None], self.changes[None]
+        return self.derivatives_at(names, *series)[0]
+
+    def derivatives_at(
+        self, names: Sequence[str], times: Floats, rows: Floats, changes: Floats
+    ) -> Floats:
+        """Return those at other times, given a row of unknowns and their `changes` for each."""
+        reactor = self.reactor
+        result = np.zeros((len(times), len(names), len(self.sizes)))
+        if not result.size:
+            return result
+
+        def states() -> Iterator[tuple[float, PETSc.Vec]]:
+            unknowns = reactor.create_vector()
+            for time, row in zip(times.tolist(), rows, strict=True):
+                unknowns.setArray(row)
+                yield time, unknowns
+
+        first = next(states())
+        columns = [reactor.column(name, *first) for name in names]
+        outputs = tuple(dict.fromkeys(each.output for each in columns))
+        table = reactor.output_series_along(outputs, self.directions, changes, times, rows)
+        for at, (name, (output, weights, wanders)) in enumerate(zip(names, columns, strict=True)):
+            if wanders:
+                weights = np.array([[reactor.column(name, *each).weights] for each in states()])
+            summed = weights @ table[:, :, outputs.index(output)]
+            result[:, at] = summed.reshape(len(times), -1)
+        result = combine(reactor.comm, result / list(self.sizes.values()))
+        for at, key in enumerate(self.sizes):
+            if key in SIZES:
+                by_size = [
+                    [reactor.by_size(name, key, *each) for name in names] for each in states()
+                ]
+                result[..., at] += by_size
+        return result
 
     def peaks(self) -> Response:
         """Return the highest T of each stretch of the reactor, of which `T_max` is the highest."""
         values, weights = self.reactor.peaks(self.unknowns)
-        return Response(values, combine(self.reactor.comm, weights @ self._outputs(["T"])[:, 0]))
-
-    def _outputs(self, names: Sequence[str]) -> Floats:
-        table = self.reactor.outputs_along(
-            tuple(names), self.directions, self.changes, self.time, self.unknowns
-        )
-        return table / list(self.sizes.values())
+        state = self.changes, self.time, self.unknowns
+        table = self.reactor.outputs_along(("T",), self.directions, *state)[:, 0]
+        derivatives = weights @ table / list(self.sizes.values())
+        return Response(values, combine(self.reactor.comm, derivatives))

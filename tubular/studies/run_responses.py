@@ -1,8 +1,7 @@
 """A run that follows its parameters, on a mesh that stays."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,21 +10,14 @@ from scipy.optimize import minimize_scalar
 from tubular.arrays import Floats
 from tubular.case.case import number_of
 from tubular.control.own_law import Law
-from tubular.errors import SolverError
-from tubular.interrupts import check_interrupt
-from tubular.solvers.sensitivity import WithSensitivities
 from tubular.solvers.stepping import Steps
-from tubular.solvers.transient import IntegrationError, Integrator, StallTest
 from tubular.studies.operating_points import SteadyStates
 from tubular.studies.preparation import moved_in_place, prepared
 from tubular.studies.responses import Moving, Response
 from tubular.studies.runs import Runs
-from tubular.studies.trial import multiples
+from tubular.studies.sensitive_stepper import SensitiveStepper
 
 _WINDOWS = 12
-_NEGLIGIBLE_SENSITIVITY = 30.0
-"""Over the error that does not matter in the state."""
-_STALL_TEST = StallTest(2000, 1e-2)
 
 
 class RunResponses:
@@ -73,6 +65,7 @@ class RunResponses:
         self._states.follow(self._keys)
         self._adapted_to = self.values
         self._start: Moving | None = None
+        self._stepper: SensitiveStepper | None = None
         return True
 
     def start(self, *, with_derivatives: bool = True) -> Moving:
@@ -87,26 +80,27 @@ class RunResponses:
 
     def run(self, *, with_derivatives: bool = True) -> "SensitiveRun":
         """Return the run at the present values, which has not begun."""
-        return SensitiveRun(self.start(with_derivatives=with_derivatives), self._tolerance)
+        start = self.start(with_derivatives=with_derivatives)
+        if self._stepper is None or self._stepper.reactor is not start.reactor:
+            self._stepper = SensitiveStepper(start, self._tolerance)
+        return SensitiveRun(start, self._stepper)
 
 
 class SensitiveRun:
-    """Integrates a reactor with its sensitivities, once.
+    """Reads a reactor's run with its sensitivities, once.
 
     Attributes:
         resolution: How well the mesh has resolved the states that were read, if there is one.
     """
 
-    def __init__(self, start: Moving, tolerance: float) -> None:
+    def __init__(self, start: Moving, stepper: SensitiveStepper) -> None:
         self.reactor = reactor = start.reactor
         self.resolution = reactor.new_resolution()
         self.start = start
         self._end: float = reactor.case.time.end
-        held = dict.fromkeys(reactor.held, 0.0)
-        self._system = WithSensitivities(reactor, [held | dict(each) for each in start.directions])
-        self._joined = self._system.joined(start.unknowns, start.changes)
-        self._work = self._joined.copy()
-        self._tolerance = tolerance
+        self._stepper = stepper
+        self._system = stepper.system
+        self._work = self._system.create_vector()
         self._hottest: dict[int, tuple[float, Steps, float, float]] = {}
 
     def columns(
@@ -123,7 +117,7 @@ class SensitiveRun:
             SolverError: If the run fails.
         """
         wanted, parts, done = np.array(times, dtype=float), [], 0
-        for steps in self._steps(times):
+        for steps in self._stepper.steps(self.start, times, only_at_outputs=not peaks):
             end = steps.times[-1]
             if peaks:
                 self._note_the_hot_spot(steps)
@@ -135,14 +129,12 @@ class SensitiveRun:
         return Response(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _columns_within(self, steps: Steps, names: Sequence[str], times: Floats) -> Response:
-        rows = steps.at(times)
-        own = rows[:, : self.start.unknowns.getLocalSize()]
+        own, changes = self._system.split_rows(steps.at(times))
         known = self.reactor.snapshots(times, own).columns
         if self.resolution:
             self.resolution.note(self.reactor.states(own))
-        derivatives = np.zeros((len(times), len(names), len(self.start.sizes)))
-        for at in range(len(times) if self.start.sizes else 0):
-            derivatives[at] = self._moving(times[at], rows[at]).derivatives(names)
+        moving = self.start._replace(directions=self._system.directions)
+        derivatives = moving.derivatives_at(names, times, own, changes)
         return Response(np.array([known[name] for name in names]).T, derivatives)
 
     def peaks(self) -> Response:
@@ -161,10 +153,7 @@ class SensitiveRun:
         return Response.stacked(found)
 
     def _at(self, steps: Steps, time: float) -> Moving:
-        return self._moving(time, steps.at(np.array([time]))[0])
-
-    def _moving(self, time: float, row: Floats) -> Moving:
-        self._work.setArray(row)
+        self._work.setArray(steps.at(np.array([time]))[0])
         unknowns, changes = self._system.split(self._work)
         return self.start._replace(
             time=time, unknowns=unknowns, directions=self._system.directions, changes=changes
@@ -180,49 +169,9 @@ class SensitiveRun:
         for window in range(int(start / width), min(int(end / width) + 1, _WINDOWS)):
             first, last = max(steps.times[0], window * width), min(end, (window + 1) * width)
             times = np.unique(steps.times[max(steps.first - 2, 0) :].clip(first, last))
-            rows = steps.at(times)[:, : self.start.unknowns.getLocalSize()]
+            rows, _ = self._system.split_rows(steps.at(times))
             heights = self.reactor.glances(rows).row["T_max"]
             at = int(heights.argmax())
             if heights[at] >= self._hottest.get(window, (-np.inf,))[0] - 1e-11:
                 around = times[max(at - 1, 0)], times[min(at + 1, len(times) - 1)]
                 self._hottest[window] = heights[at], steps, *around
-
-    def _steps(self, outputs: Sequence[float]) -> Iterator[Steps]:
-        reactor, system = self.reactor, self._system
-        share = reactor.tolerance_share * self._tolerance / reactor.case.time.tolerance
-        absolute = system.repeated(reactor.negligible_errors() * share, _NEGLIGIBLE_SENSITIVITY)
-        seeds = [system.repeated(each, 0.0) for each in reactor.seeds()]
-        tolerance = share * reactor.case.time.tolerance
-        integrator = Integrator(system, tolerance, absolute, _STALL_TEST, seeds)
-        interval = reactor.case.control.sample_time if reactor.held else self._end
-        try:
-            for start, stop in itertools.pairwise(multiples(interval, self._end)):
-                self._sample(start)
-                for steps in integrator.advance(self._joined, start, stop, outputs):
-                    check_interrupt(reactor.comm)
-                    yield steps
-        except IntegrationError as error:
-            raise SolverError(f"the run fails at t = {error.time:.6g} s: {error}") from None
-        finally:
-            integrator.close()
-
-    def _sample(self, time: float) -> None:
-        """Let a sampled controller act, and move what it will hold with the parameters."""
-        reactor, system = self.reactor, self._system
-        if not reactor.held:
-            return
-        unknowns, changes = system.split(self._joined)
-        read, changes = reactor.as_read(time, unknowns), changes.copy()
-        for column in changes.T if reactor.case.control.noise else ():
-            # A reading is at most quadratic in the unknowns, so this difference is exact.
-            change = unknowns.duplicate()
-            change.setArray(1e-4 * column)
-            ahead, behind = (reactor.as_read(time, unknowns + each * change) for each in (1, -1))
-            column[:] = (ahead - behind).array_r / 2e-4
-        if system.directions:
-            moved = reactor.updates_along(system.directions, changes, time, read)
-            system.directions = [
-                {**seeds, **{name: each[:, at] for name, each in moved.items()}}
-                for at, seeds in enumerate(system.directions)
-            ]
-        reactor.update_held(time, read)
