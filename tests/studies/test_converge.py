@@ -55,7 +55,7 @@ def test_refinement_in_degree_and_in_time():
     in_time = tubular.converge(case, refine="time", levels=3).convergence
     assert in_time["tolerance"] == approx([1e-4, 1e-5, 1e-6])
     assert all(in_time["T_l2_error"] < 370 * in_time["tolerance"])
-    assert in_time["T_l2_order"][-1] == approx(4, abs=1)
+    assert in_time["T_l2_order"][-1] == approx(5, abs=1)
 
 
 def test_a_study_in_2d_is_the_same_on_three_ranks(tmp_path):

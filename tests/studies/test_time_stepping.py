@@ -218,7 +218,7 @@ def test_petsc_s_limits_and_view_take_effect(tmp_path):
     case = batch(DECAY, {"A": 700}, 10, {"time.output_interval": 10})
     options = {"ts_view": f":{tmp_path / 'view.txt'}", "ts_adapt_dt_max": 0.02}
     assert cstr.run(case, petsc_options=options).summary["steps"] >= 500
-    assert "rodaspr2" in (tmp_path / "view.txt").read_text()
+    assert "tubular5" in (tmp_path / "view.txt").read_text()
     loose = cstr.run(case, petsc_options={"ts_atol": 0.01}).summary["steps"]
     assert loose < cstr.run(case).summary["steps"] / 2
     with pytest.raises(tubular.SolverError, match=r"7 steps allowed.*-ts_max_steps"):

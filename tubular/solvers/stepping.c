@@ -5,10 +5,11 @@
 
 #define STRETCH 1.01         /* A step may be this much longer, if it then reaches a stop. */
 #define FINEST_CLOCK 1e-10   /* Where a step is a smaller share of its time, TS starts from zero. */
-#define SMOOTH_ENOUGH 0.2    /* In tolerances, which the steps' own errors are far within. */
+#define SMOOTH_ENOUGH 1.0    /* In a step's tolerances, for the worst unknown at an output. */
+#define LIKELY_SMOOTH 0.8    /* Likewise, as foreseen before the step. */
 #define POINTS 3 /* Of Hermite's polynomial. */
 
-enum { NORM_2 = 1, ITERATING = 0 };
+enum { NORM_2 = 1, NORM_INFINITY = 3, ITERATING = 0 };
 enum { GOING, STEP_LIMIT, NO_STEP, NOT_CONVERGED, NOT_FINITE }; /* `Ending` in stepping.py */
 
 EXPORT struct {
@@ -42,7 +43,7 @@ typedef struct {
   double *origin, *relative;
   const double *outputs;
   double *times, *states, *slopes;
-  double time, stop, next_step, shortest_step, root_size, roughness;
+  double time, stop, next_step, shortest_step, roughness;
   int64_t size, logged, outputs_left, steps, is_fixed, is_viewed, ending;
 } Progress;
 
@@ -88,43 +89,44 @@ static int log_slopes(const Progress *at) {
   return petsc.VecRestoreArrayRead(at->work, &residual);
 }
 
-/* Finds the leading coefficient of Hermite's polynomial through the last rows, in tolerances. */
+/* Finds the next coefficient of Hermite's polynomial through the last rows, in tolerances. It is
+ * the divided difference with one more state, from before those. */
 static int find_roughness(Progress *at) {
   int64_t first = at->logged - POINTS, size = at->size;
   at->roughness = INFINITY;
-  if (first < 0) return 0;
+  if (first < 1) return 0;
   const double *times = at->times + first, *absolute;
   const double *states = at->states + first * size, *slopes = at->slopes + first * size;
-  double of_slope[POINTS], of_state[POINTS], *leading;
+  double of_slope[POINTS], of_state[POINTS], of_earlier = 1, *leading;
   for (int j = 0; j < POINTS; j++) {
-    double product = 1, sum = 0;
+    double since = times[j] - times[-1], product = since, sum = 1 / since;
     for (int k = 0; k < POINTS; k++) {
-      product *= j == k ? 1 : times[j] - times[k];
-      sum += j == k ? 0 : 1 / (times[j] - times[k]);
+      double gap = times[j] - times[k];
+      product *= j == k ? 1 : gap * gap;
+      sum += j == k ? 0 : 2 / gap;
     }
-    of_slope[j] = 1 / (product * product);
-    of_state[j] = -2 * sum * of_slope[j];
+    of_slope[j] = 1 / product;
+    of_state[j] = -sum / product;
+    of_earlier /= since * since;
   }
   CHECK(petsc.VecGetArray(at->work, &leading));
   CHECK(petsc.VecGetArrayRead(at->absolute, &absolute));
   for (int64_t i = 0; i < size; i++) {
-    double last = states[(POINTS - 1) * size + i], sum = 0;
+    double last = states[(POINTS - 1) * size + i], sum = of_earlier * (states[i - size] - last);
     for (int j = 0; j < POINTS; j++)
       sum += of_slope[j] * slopes[j * size + i] + of_state[j] * (states[j * size + i] - last);
     leading[i] = sum / (absolute[i] + *at->relative * fabs(last));
   }
   CHECK(petsc.VecRestoreArrayRead(at->absolute, &absolute));
   CHECK(petsc.VecRestoreArray(at->work, &leading));
-  CHECK(petsc.VecNorm(at->work, NORM_2, &at->roughness));
-  at->roughness /= at->root_size;
-  return 0;
+  return petsc.VecNorm(at->work, NORM_INFINITY, &at->roughness);
 }
 
 /* Says whether that polynomial gives the outputs within a step that follows a row of the log. */
-static int is_smooth(const Progress *at, int64_t row, double end) {
+static int is_smooth(const Progress *at, int64_t row, double end, double allowed) {
   if (!at->slopes || row < 1) return 0;
   double half = (end - at->times[row]) / 2, since_earlier = end - half - at->times[row - 1];
-  return at->roughness * pow(half, 4) * since_earlier < SMOOTH_ENOUGH;
+  return at->roughness * pow(half, 4) * pow(since_earlier, 2) < allowed;
 }
 
 static int passes_an_output(const Progress *at, double end) {
@@ -176,7 +178,8 @@ EXPORT int take_back(Progress *at) {
 static int take_step(Progress *at, int may_pass) {
   double goal = at->stop, end, next_step;
   if (passes_an_output(at, fmin(at->time + STRETCH * at->next_step, goal))) {
-    may_pass = may_pass && is_smooth(at, at->logged - 1, fmin(at->time + at->next_step, goal));
+    end = fmin(at->time + at->next_step, goal);
+    may_pass = may_pass && is_smooth(at, at->logged - 1, end, LIKELY_SMOOTH);
     goal = may_pass ? goal : *at->outputs;
   }
   CHECK(attempt(at, goal, &end, &next_step));
@@ -187,7 +190,8 @@ static int take_step(Progress *at, int may_pass) {
     CHECK(log_state(at, end));
     if (at->slopes) CHECK(log_slopes(at));
     if (at->slopes) CHECK(find_roughness(at));
-    if (may_pass && passes_an_output(at, end) && !is_smooth(at, at->logged - 2, end)) {
+    int has_passed = may_pass && passes_an_output(at, end);
+    if (has_passed && !is_smooth(at, at->logged - 2, end, SMOOTH_ENOUGH)) {
       CHECK(take_back(at));
       return take_step(at, 0);
     }

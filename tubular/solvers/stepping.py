@@ -81,7 +81,7 @@ class Progress(Structure):
         origin: With `relative`, the address of that number in the Newton iteration's `State`.
         times: With `states` and any `slopes`, the log, which has `logged` rows so far.
         outputs: The coming times at which the state is wanted, to the order of the steps.
-        roughness: The leading coefficient of the last step's polynomial, in tolerances.
+        roughness: The largest next coefficient of the last step's polynomial, in tolerances.
         is_viewed: Whether an option asks PETSc to show something. If not, it need not look.
     """
 
@@ -92,7 +92,7 @@ class Progress(Structure):
             for name in ("origin", "relative", "outputs", "times", "states", "slopes")
         ),
         *((name, c_double) for name in ("time", "stop", "next_step", "shortest_step")),
-        *((name, c_double) for name in ("root_size", "roughness")),
+        ("roughness", c_double),
         *((name, c_int64) for name in ("size", "logged", "outputs_left", "steps")),
         *((name, c_int64) for name in ("is_fixed", "is_viewed", "ending")),
     )
@@ -132,7 +132,6 @@ class StepLog:
             origin=addressof(newton) + State.origin.offset,
             relative=addressof(newton) + State.relative.offset,
             shortest_step=SHORTEST_STEP,
-            root_size=math.sqrt(absolute.getSize()),
             size=absolute.getLocalSize(),
             is_fixed=is_fixed,
             is_viewed=any(_VIEWING.search(name) for name in PETSc.Options().getAll()),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from petsc4py import PETSc
 
 from tubular.errors import InputError
+from tubular.solvers import rosenbrock
 from tubular.solvers.system import System
 from tubular.solvers.tolerances import FINEST_TOLERANCE, Tolerances
 
@@ -42,7 +43,9 @@ _BDF = Method(
     {"ts_type": "bdf", "ts_bdf_order": 4, "ts_adapt_clip": "0.1,1.5", "ts_adapt_safety": 0.8}, 0.05
 )
 _ONE_STEP = {"ts_adapt_clip": "0.1,3", "ts_adapt_safety": 0.9}
-_ROSENBROCK = Method({"ts_type": "rosw", "ts_rosw_type": "rodaspr2", **_ONE_STEP}, 0.5)
+_ROSENBROCK = Method({"ts_type": "rosw", "ts_rosw_type": rosenbrock.NAME, **_ONE_STEP}, 0.5)
+# This one keeps its order under constraints.
+_CONSTRAINED_ROSENBROCK = Method(_ROSENBROCK.options | {"ts_rosw_type": "rodaspr2"}, 0.5)
 _RUNGE_KUTTA = Method({"ts_type": "arkimex", "ts_arkimex_type": "4", **_ONE_STEP}, 0.5)
 EXPLICIT = Method({"ts_type": "rk", "ts_rk_type": "6vr", **_ONE_STEP}, 0.5)
 
@@ -66,10 +69,11 @@ def choose_method(system: System, size: int) -> Method:
     breakpoint, and cannot step over a wave that is hardly damped. A diagonally implicit Runge-Kutta
     method has none of these faults, at more work for a step.
     """
+    rosenbrock.register()
     if PETSc.Options().hasName("ts_type"):
         return _BDF
     if system.is_smooth and system.dimension <= 1 and size <= _LARGEST_FOR_ROSENBROCK:
-        return _ROSENBROCK
+        return _ROSENBROCK if system.mass is None else _CONSTRAINED_ROSENBROCK
     return _RUNGE_KUTTA if follows_a_log(system) or system.rings else _BDF
 
 
