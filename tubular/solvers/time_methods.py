@@ -43,9 +43,12 @@ _BDF = Method(
     {"ts_type": "bdf", "ts_bdf_order": 4, "ts_adapt_clip": "0.1,1.5", "ts_adapt_safety": 0.8}, 0.05
 )
 _ONE_STEP = {"ts_adapt_clip": "0.1,3", "ts_adapt_safety": 0.9}
-_ROSENBROCK = Method({"ts_type": "rosw", "ts_rosw_type": rosenbrock.NAME, **_ONE_STEP}, 0.5)
+# At this order the error changes fast with the step, and bolder steps are often rejected.
+_ROSENBROCK = Method(
+    {"ts_type": "rosw", "ts_rosw_type": rosenbrock.NAME, **_ONE_STEP, "ts_adapt_safety": 0.75}, 0.5
+)
 # This one keeps its order under constraints.
-_CONSTRAINED_ROSENBROCK = Method(_ROSENBROCK.options | {"ts_rosw_type": "rodaspr2"}, 0.5)
+_CONSTRAINED_ROSENBROCK = Method({"ts_type": "rosw", "ts_rosw_type": "rodaspr2", **_ONE_STEP}, 0.5)
 _RUNGE_KUTTA = Method({"ts_type": "arkimex", "ts_arkimex_type": "4", **_ONE_STEP}, 0.5)
 EXPLICIT = Method({"ts_type": "rk", "ts_rk_type": "6vr", **_ONE_STEP}, 0.5)
 
