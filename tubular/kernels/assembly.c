@@ -7,9 +7,13 @@ enum { FORWARD = 0 };
 EXPORT struct {
   int (*MatAssemblyBegin)(Mat, int);
   int (*MatAssemblyEnd)(Mat, int);
+  int (*MatAssembled)(Mat, int *);
+  int (*MatSeqBAIJGetArray)(Mat, double **);
+  int (*MatSeqBAIJRestoreArray)(Mat, double **);
   int (*MatSetValues)(Mat, PetscInt, const PetscInt *, PetscInt, const PetscInt *, double *, int);
   int (*MatSetValuesBlocked)(Mat, PetscInt, const PetscInt *, PetscInt, const PetscInt *, double *,
                              int);
+  int (*PetscObjectTypeCompare)(Mat, const char *, int *);
   int (*VecCopy)(Vec, Vec);
   int (*VecGetArrayRead)(Vec, const double **);
   int (*VecRestoreArrayRead)(Vec, const double **);
@@ -37,6 +41,7 @@ typedef struct {
   const double *mass;
   double *blocks, *linked, *entries, *time;
   PetscInt *places;
+  const int64_t *by_columns, *earlier;
   const Ramp *ramps;
   Vec halo;
   int64_t nodes, first_node, width, ramp_count, is_shared;
@@ -95,6 +100,16 @@ EXPORT int insert(const Context *at, int64_t first, int64_t last, const double *
   return 0;
 }
 
+/* Writes `factor` times a node's blocks into the array of an assembled SeqBAIJ matrix. It has them
+ * by their columns, so the last edges, to earlier nodes, come first. */
+static void store_blocks(const Context *at, int64_t node, double factor, double *restrict stored) {
+  int64_t area = at->width * at->width, count = (at->starts[node + 1] - at->starts[node]) * area;
+  int64_t earlier = at->earlier[node] * area, later = count - earlier;
+  stored += at->starts[node] * area;
+  for (int64_t k = 0; k < earlier; k++) stored[k] = factor * at->blocks[later + at->by_columns[k]];
+  for (int64_t k = 0; k < later; k++) stored[earlier + k] = factor * at->blocks[at->by_columns[k]];
+}
+
 /* Returns the derivatives of a node's values, with a block for each of its edges. */
 static const double *differentiated(const Context *at, int64_t node) {
   int64_t edges = at->starts[node + 1] - at->starts[node];
@@ -106,12 +121,19 @@ static const double *differentiated(const Context *at, int64_t node) {
 /* Writes factor df/du + shift M, at the unknowns that are loaded. */
 EXPORT int assemble(const Context *at, double factor, double shift, Mat matrix) {
   int64_t width = at->width;
+  int is_direct = 0;
+  double *stored;
+  CHECK(petsc.PetscObjectTypeCompare(matrix, "seqbaij", &is_direct));
+  if (is_direct) CHECK(petsc.MatAssembled(matrix, &is_direct));
+  if (is_direct) CHECK(petsc.MatSeqBAIJGetArray(matrix, &stored));
   for (int64_t node = 0; node < at->nodes; node++) {
     differentiated(at, node);
     for (int64_t i = 0; shift && i < width; i++)
       at->blocks[i * width + i] += shift / factor * (at->mass ? at->mass[node * width + i] : 1);
-    CHECK(insert(at, node, node + 1, at->blocks, factor, matrix));
+    if (is_direct) store_blocks(at, node, factor, stored);
+    if (!is_direct) CHECK(insert(at, node, node + 1, at->blocks, factor, matrix));
   }
+  if (is_direct) CHECK(petsc.MatSeqBAIJRestoreArray(matrix, &stored));
   CHECK(petsc.MatAssemblyBegin(matrix, FINAL_ASSEMBLY));
   return petsc.MatAssemblyEnd(matrix, FINAL_ASSEMBLY);
 }

@@ -37,6 +37,8 @@ class Context(Structure):
         own_pattern: Which entries of a node's own block are kept, or null for whole blocks.
         far_pattern: Likewise, of a neighbour's block.
         blocks: With `linked`, `entries` and `places`, room for one node's derivatives.
+        by_columns: The order of such `blocks`' entries in which PETSc keeps them.
+        earlier: How many of each node's edges lead to earlier nodes.
         start: The time at which the `ramps` have their values.
     """
 
@@ -44,7 +46,7 @@ class Context(Structure):
         *((name, c_void_p) for name in ("arrays", "evaluate", "differentiate")),
         *((name, c_void_p) for name in ("starts", "columns", "own_pattern", "far_pattern", "mass")),
         *((name, c_void_p) for name in ("blocks", "linked", "entries", "time", "places")),
-        *((name, c_void_p) for name in ("ramps", "halo")),
+        *((name, c_void_p) for name in ("by_columns", "earlier", "ramps", "halo")),
         *((name, c_int64) for name in ("nodes", "first_node", "width", "ramp_count", "is_shared")),
         ("start", c_double),
     )
@@ -96,6 +98,11 @@ class Assembler:
             "places": np.zeros(room, PETSc.IntType),
             "linked": np.zeros(width * len(kernel.trace.names[Kind.LINKED]) + 1),
         }
+        if graph.comm.size == 1:
+            entries = np.arange(room).reshape(-1, width, width)
+            self._arrays["by_columns"] = entries.swapaxes(1, 2).copy()
+            is_earlier = graph.neighbours < graph.owners
+            self._arrays["earlier"] = np.bincount(graph.owners[is_earlier], minlength=graph.count)
         if self._patterns:
             self._arrays["own_pattern"], self._arrays["far_pattern"] = self._patterns
         self._context = Context(

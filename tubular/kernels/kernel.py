@@ -122,7 +122,8 @@ class Kernel:
 
     def evaluate_series(self, states: int, varying: Varying) -> Floats:
         """Return `values` for each of some states."""
-        values = np.empty((states, *self.values.shape))
+        # Each value is read by itself, so its numbers lie together.
+        values = np.empty((self.trace.count, states, self.graph.count)).transpose(1, 2, 0)
         self._on_a_series(self.compile().evaluate_series, values, varying)
         return values
 

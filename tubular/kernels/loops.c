@@ -52,8 +52,10 @@ static inline void load_node(const Arrays *arrays, int64_t i, int are_made, Argu
   }
 }
 
-/* Fills a row of values for each of `count` nodes. */
-EXPORT __attribute__((noinline)) void evaluate(const Arrays *arrays, int64_t count, double *values) {
+/* Writes the values of `count` nodes, so far apart from node to node and from value to value. */
+__attribute__((noinline, flatten)) static void fill(const Arrays *arrays, int64_t count,
+                                                    double *values, int64_t by_node,
+                                                    int64_t by_value) {
   Arguments at;
   double row[VALUES + 1], *results[] = {row};
   const double *arguments[] = {at.own, at.sums, at.linked, at.given, at.parameters};
@@ -63,8 +65,14 @@ EXPORT __attribute__((noinline)) void evaluate(const Arrays *arrays, int64_t cou
   for (int64_t i = 0; i < count; i++) {
     load_node(arrays, i, 1, &at);
     node(arguments, results, 0, 0, 0);
-    memcpy(values + i * VALUES, row, VALUES * sizeof(double));
+#pragma GCC unroll 32
+    for (int k = 0; k < VALUES; k++) values[i * by_node + k * by_value] = row[k];
   }
+}
+
+/* Fills a row of values for each of `count` nodes. */
+EXPORT void evaluate(const Arrays *arrays, int64_t count, double *values) {
+  fill(arrays, count, values, VALUES, 1);
 }
 
 /* One of a kernel's arrays, and a table with a row of its numbers for each state of a series. */
@@ -79,12 +87,12 @@ static void load_state(const Series *varying, int64_t varying_count, int64_t sta
     memcpy(each->array, each->rows + state * each->length, each->length * sizeof(double));
 }
 
-/* Fills such a table of values for each of so many states. */
+/* Fills a table for each value, with a row of the nodes for each of so many states. */
 EXPORT void evaluate_series(const Arrays *arrays, int64_t count, double *values, int64_t states,
                             const Series *varying, int64_t varying_count) {
   for (int64_t state = 0; state < states; state++) {
     load_state(varying, varying_count, state);
-    evaluate(arrays, count, values + state * count * VALUES);
+    fill(arrays, count, values + state * count, 1, states * count);
   }
 }
 

@@ -28,6 +28,10 @@ _STEP = 1e-5
 _OPTIONAL_PROFILES = ("gain", "mean velocity", "mixed coolant", "feed_temperature")
 
 
+def _outlet_sampler(mesh: Discretisation) -> Sampler:
+    return mesh.derived(profile_sampler).only(len(PROFILE_POSITIONS) - 1)
+
+
 class TubeReader:
     """Takes a tube's snapshots, as long as its mesh stays the same. Collective."""
 
@@ -49,7 +53,7 @@ class TubeReader:
         self._along += [name for name in _OPTIONAL_PROFILES if name in outputs]
         self._along += self._flows
         self._sources = [f"entropy_{each}" for each in _SOURCES if f"entropy_{each}" in outputs]
-        self._integrated = [*self._sources, *_AVAILABILITIES]
+        self._integrated = [*self._sources, *(_AVAILABILITIES if tube.target else ())]
         limits = [name for name in outputs if name.startswith("at ")]
         self.names = tuple(
             dict.fromkeys([*self._along, *self._integrated, *self._stored, "volume", *limits])
@@ -62,6 +66,10 @@ class TubeReader:
     @functools.cached_property
     def _sections(self) -> Sampler:
         return self._mesh.derived(profile_sampler)
+
+    @functools.cached_property
+    def _outlet(self) -> Sampler:
+        return self._mesh.derived(_outlet_sampler)
 
     @functools.cached_property
     def _wall_sections(self) -> Sampler:
@@ -98,7 +106,11 @@ class TubeReader:
         reading = tube.readings(times, rows)
         fields = tube.named_series(self.names, times, rows)
         whole = self._with_ghosts(fields, self._along)
+        # Of a liquid's flows only those that leave are kept.
+        leaving = {} if case.is_gas else {name: whole.pop(name) for name in self._flows}
         profiles = self._sections.of_series(whole)
+        if leaving:
+            profiles |= self._outlet.of_series(leaving)
         if case.jacket and case.jacket.wall_coefficient and tube.dimension > 1:
             self._show_the_wall(whole["T_jacket"], profiles["T_jacket"])
         sums = [np.einsum("tn,tn->t", fields[name], fields["volume"]) for name in self._integrated]

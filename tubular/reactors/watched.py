@@ -21,7 +21,6 @@ from tubular.thermo.entropy import NEGATIVE_ENTROPY_PRODUCTION
 
 _SUMMED = ("inflow", "jacket_heat", "coefficient", "effort")
 _HIGHEST = ("T_error", "T_jacket", "warm jacket", "cold jacket")
-_HIGHEST_COLUMNS = slice(len(_HIGHEST))
 
 
 class Watched(Problem):
@@ -43,19 +42,21 @@ class Watched(Problem):
         self.species = species_names(self.network.mixture)
         self._conserved = [*self.species, ENERGY]
         accounts = [f"{each} {name}" for each in ("held", "gain of") for name in self._conserved]
-        self._watched = (*_HIGHEST, "T", "volume", *_SUMMED, *accounts)
+        self._summed = (*_SUMMED, *accounts)
+        self._watched = (*_HIGHEST, "T", "volume", *self._summed)
         self._drawn = tuple(f"drawn {name}" for name in self._conserved) if plant.expansion else ()
 
     def readings(self, times: Floats, rows: Floats) -> Reading:
         """Return the few numbers that are watched at every step, for each row of unknowns."""
-        names = self._watched if times[0] == STEADY else self._watched + self._drawn
-        tables = self.output_series(names, times, rows)
-        volumes = tables[:, :, names.index("volume")]
-        sums = (volumes[:, None] @ tables)[:, 0]
-        sums[:, names.index("volume")] = volumes.sum(axis=1)
-        maxima = tables[:, :, _HIGHEST_COLUMNS].swapaxes(1, 2).copy().max(axis=2, initial=-np.inf)
-        total = dict(zip(names, combine(self.comm, sums).T, strict=True))
-        top = dict(zip(_HIGHEST, combine(self.comm, maxima, MPI.MAX).T, strict=True))
+        is_steady = times[0] == STEADY
+        summed = self._summed if is_steady else self._summed + self._drawn
+        names = self._watched if is_steady else self._watched + self._drawn
+        tables = self.output_series(names, times, rows).transpose(2, 0, 1)
+        volumes = tables[names.index("volume")]
+        sums = np.einsum("vtn,tn->vt", tables[-len(summed) :], volumes)
+        maxima = tables[: len(_HIGHEST)].max(axis=2, initial=-np.inf)
+        total = dict(zip(summed, combine(self.comm, sums), strict=True))
+        top = dict(zip(_HIGHEST, combine(self.comm, maxima, MPI.MAX), strict=True))
         is_touched = top["warm jacket"] > -np.inf
         ends = -top["cold jacket"], top["warm jacket"]
         coldest, warmest = (np.where(is_touched, each, top["T_jacket"]) for each in ends)
@@ -65,12 +66,12 @@ class Watched(Problem):
                 name: total[f"gain of {name}"] + total.get(f"drawn {name}", 0.0)
                 for name in self._conserved
             },
-            volume=total["volume"],
+            volume=combine(self.comm, volumes.sum(axis=1)),
             inflow=total["inflow"],
             heat=total["jacket_heat"],
             deviation=top["T_error"] if self.target else np.zeros(len(times)),
             jacket_range=(coldest, warmest),
-            hottest=self.extremes(tables[:, :, names.index("T")]),
+            hottest=self.extremes(tables[names.index("T")]),
             effort=total["effort"] / np.where(total["coefficient"], total["coefficient"], 1.0),
         )
 
@@ -78,7 +79,7 @@ class Watched(Problem):
         self, names: tuple[str, ...], times: Floats, rows: Floats
     ) -> dict[str, Floats]:
         """Return each output by row of unknowns, and by node."""
-        tables = self.output_series(names, times, rows).transpose(2, 0, 1).copy()
+        tables = self.output_series(names, times, rows).transpose(2, 0, 1)
         return dict(zip(names, tables, strict=True))
 
     def named_outputs(

@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from tubular.arrays import Floats
+from tubular.parallel import combine
 from tubular.results.field_stores import MemoryStore
 from tubular.results.grid import Grid
 from tubular.results.readings import Snapshot
@@ -24,7 +25,7 @@ class FieldKeeper:
 
     def __init__(self, grid: Grid, sample: Snapshot, count: int, comm: MPI.Comm) -> None:
         self._comm = comm
-        nodes = comm.allreduce(len(grid.points))
+        nodes = int(combine(comm, len(grid.points)))
         field_bytes = 8 * nodes * len(sample.fields)
         profile_bytes = 8 * sum(map(len, sample.profiles.values()))
         self._has_fields = min(count, 2) * (field_bytes + profile_bytes) <= MOST_KEPT_BYTES
@@ -44,15 +45,17 @@ class FieldKeeper:
 
     def add(self, times: Floats, snapshots: Snapshot) -> None:
         """Keep the next snapshots. One that lies between strides gives way to the one after it."""
-        rows = -(-np.arange(self._seen, self._seen + len(times)) // self._stride)
+        rows: Any = -(-np.arange(self._seen, self._seen + len(times)) // self._stride)
+        self._seen += len(times)
+        self._rows = rows[-1] + 1
+        if self._stride == 1:  # A slice is copied much faster.
+            rows = slice(rows[0], self._rows)
         self._times[rows] = times
         for name, values in self._profiles.items():
             values[rows] = snapshots.profiles[name]
         if self._has_fields:
             for name, values in self._fields.items():
                 values[rows] = snapshots.fields[name]
-        self._seen += len(times)
-        self._rows = rows[-1] + 1
 
     def store(self) -> MemoryStore:
         """Return what has been kept, whole on every rank. Collective."""

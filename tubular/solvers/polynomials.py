@@ -12,19 +12,20 @@ _GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
 def lagrange_table(knots: Floats, points: Floats) -> Floats:
     """Return each knot's weight in the polynomial's value, for each row of knots and its point.
 
-    A NaN is no knot.
+    A NaN is no knot. Several rows of points give a table each.
     """
     own = np.ascontiguousarray(knots.T)
     gaps = own[None] - own[:, None]
-    distances = (points - own)[:, None]
-    factors = np.divide(distances, gaps, out=np.ones(gaps.shape), where=np.abs(gaps) > 0)
-    return (factors.prod(axis=0) * (own == own)).T
+    is_other = np.abs(gaps) > 0
+    distances = (points[..., None, :] - own)[..., None, :]
+    factors = np.where(is_other, distances / np.where(is_other, gaps, 1.0), 1.0)
+    return (factors.prod(axis=-3) * (own == own)).swapaxes(-1, -2)
 
 
 def recent_rows(last: Integers, count: int, earliest: Integers | int = 0) -> Integers:
     """Return so many rows up to each of some, with -1 for those before the earliest."""
     rows = last[:, None] - np.arange(count)
-    return np.where(rows >= np.reshape(earliest, (-1, 1)), rows, -1)
+    return np.where(rows >= np.asarray(earliest)[..., None], rows, -1)
 
 
 def interpolated(knots: Floats, rows: Floats, times: Floats, count: int) -> Floats:
@@ -51,7 +52,7 @@ def integrated(knots: Floats, rows: Floats, times: Floats, count: int) -> tuple[
     ends = _ends_after(knots, times)
     starts, used = knots[ends - 1], recent_rows(ends, count)
     lengths, own = times - starts, np.append(knots, np.nan)[used]
-    early, late = (lagrange_table(own, starts + lengths * each) for each in _GAUSS_POINTS)
+    early, late = lagrange_table(own, starts + lengths * _GAUSS_POINTS[:, None])
     return ends - 1, _combined((early + late) * lengths[:, None] / 2, rows, used)
 
 

@@ -5,8 +5,8 @@
 
 #define STRETCH 1.01         /* A step may be this much longer, if it then reaches a stop. */
 #define FINEST_CLOCK 1e-10   /* Where a step is a smaller share of its time, TS starts from zero. */
-#define SMOOTH_ENOUGH 1.0    /* In a step's tolerances, for the worst unknown at an output. */
-#define LIKELY_SMOOTH 0.8    /* Likewise, as foreseen before the step. */
+#define SMOOTH_ENOUGH 0.5    /* In a step's tolerances, for the worst unknown at an output. */
+#define LIKELY_SMOOTH 0.4    /* Likewise, as foreseen before the step. */
 #define POINTS 3 /* Of Hermite's polynomial. */
 
 enum { NORM_2 = 1, NORM_INFINITY = 3, ITERATING = 0 };

@@ -235,7 +235,9 @@ class Trial:
         if rows:
             tables = figures(self.reactor.case, series)
             self.compared_times += times[rows].tolist()
-            self._figures.append({name: each[rows] for name, each in tables.items()})
+            if len(rows) < len(times):
+                tables = {name: each[rows] for name, each in tables.items()}
+            self._figures.append(tables)
 
 
 def _slack(reactor: Reactor, tolerance: float) -> PETSc.Vec | None:
