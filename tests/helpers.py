@@ -38,10 +38,11 @@ def example(name, changes=None):
 def forget_earlier_studies():
     """Empty what a process keeps, which a patched function would otherwise not reach."""
     from tubular.model import recent
-    from tubular.studies import operating_points
+    from tubular.studies import operating_points, tube_states
 
     recent._recent.clear()
     operating_points._recent.clear()
+    tube_states._recent.clear()
 
 
 def stored_fields(folder, index=0):

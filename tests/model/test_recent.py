@@ -49,7 +49,10 @@ def test_a_free_number_decides_nothing_else_of_a_model(name, closed):
         assert all_but(build(case), free) == all_but(build(other), free)
 
 
-@pytest.mark.parametrize("flow", [{}, {"tube.dispersion": 0, "tube.conductivity": 0, "mesh": None}])
+PLUG = {"tube.dispersion": 0, "tube.conductivity": 0}
+
+
+@pytest.mark.parametrize("flow", [{}, {"mesh": None}, {"mesh": None, **PLUG}])
 def test_a_study_gives_the_same_bits_whatever_came_before(flow):
     case = example("step", flow | {"time.end": 5, "time.output_interval": 5})
     changes = {"jacket.temperature": 362, "reactions.0.pre_exponential": 1.4e9}

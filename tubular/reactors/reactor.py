@@ -80,7 +80,7 @@ class Reactor(Watched, ABC):
         tolerance_share: The share of the case's time tolerance that it needs.
         instruments: What reads its sensors and sets its inputs, if it has an estimator.
         is_one_way: Whether nothing travels upstream, so that there is one steady state.
-        is_lasting: Whether its nodes can neither move nor be changed in a file.
+        is_lasting: Whether its nodes have not moved, and cannot be changed in a file.
     """
 
     coordinates = np.zeros((1, 3))

@@ -66,7 +66,7 @@ class Tube(Reactor):
         self.mesh = mesh
         self.places = mesh.positions
         self.coordinates = mesh.flow.coordinates
-        self.is_lasting = not (case.mesh.file or isinstance(mesh, Line))
+        self._first_grading = mesh.grading
         self.warnings = mesh.plan.warnings
         plant = plant or shared_plant(TubePlant, case, mesh.scheme, tuple(varied), ())
         space = Space(mesh.graph, mesh.shape.dimension, mesh.values)
@@ -100,6 +100,11 @@ class Tube(Reactor):
         self.time_scale = _time_scale(self.case)
         if size != (self.case.tube.length, self.case.tube.wall_radius) and "_reader" in vars(self):
             self._reader.forget_the_probes()
+
+    @property
+    def is_lasting(self) -> bool:  # type: ignore[override]
+        """Whether its mesh is of no file, and lies as it did when the tube was made."""
+        return not self.case.mesh.file and self.mesh.grading is self._first_grading
 
     def afresh(self, case: Case) -> "Tube":
         """Return the open loop of a case on the same mesh."""

@@ -128,8 +128,9 @@ class Corrector:
         system, path, normal = self._system, self._path, self._normal
         point = self._split(joined)
         system.set(path.key, path.value(point.parameter))
-        system.jacobian(STEADY, point.unknowns, self._bordered.inner)
+        # This comes first, while a mesh that moves still lies as for the residual.
         by_key = system.by_parameter(path.key, STEADY, point.unknowns)
+        system.jacobian(STEADY, point.unknowns, self._bordered.inner)
         self._bordered.set_border(
             columns=by_key.array_r[:, None] * path.derivative(point.parameter),
             rows=normal.unknowns.array_r[None] / normal.unknowns.getSize(),

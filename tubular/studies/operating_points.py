@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
-from tubular.case.case import BaseCase, refusal, steady_variant
+from tubular.case.case import BaseCase, earlier_case, refusal, steady_variant
 from tubular.control.own_law import Law
 from tubular.errors import SolverError
 from tubular.reactors.reactor import Content, Reactor, Target
@@ -43,6 +43,16 @@ class Family(NamedTuple):
     reactor: Reactor
     search: Callable[[], Search]
     can_grow: bool = False
+
+
+def study_key(case: BaseCase) -> Hashable:
+    """Return all that decides a case's steady states, but for the mesh on which they are sought."""
+    return case.model_dump_json(), repr(PETSc.Options().getAll())
+
+
+def may_be_kept(reactor: Reactor) -> bool:
+    """Say whether a reactor's states are small enough for later studies, and will hold for them."""
+    return reactor.size <= _LARGEST_KEPT and reactor.is_lasting
 
 
 def describe(reactor: Reactor, recorder: Recorder) -> None:
@@ -193,7 +203,8 @@ class SteadyStates(ABC):
         Raises:
             InputError: If there are several states, and `steady.near` picks none.
         """
-        variant = steady_variant(case, changes)
+        is_the_start = changes is case.initial.steady
+        variant = (is_the_start and case.remembered(earlier_case)) or steady_variant(case, changes)
         if key in self._followed:
             reactor = self.open_loop(variant)
             guess = self.carried_to(reactor, *self._followed[key])
@@ -211,12 +222,14 @@ class SteadyStates(ABC):
     def _search_once(self, case: BaseCase) -> Found:
         """Search, unless an earlier study has: a start or a target often stays as others change."""
         comm = self.recorder.comm
-        key = type(self), case.model_dump_json(), self.setting(), repr(PETSc.Options().getAll())
-        if (found := _recent.find(key, comm)) is None:
+        key = type(self), study_key(case), self.setting()
+        found = _recent.find(key, comm)
+        if found is None or not found.reactor.is_lasting:
             found = self.search(case, assessed=False)
-            if found.states and found.reactor.size <= _LARGEST_KEPT and found.reactor.is_lasting:
+            is_small = found.states and found.reactor.size <= _LARGEST_KEPT
+            if is_small and (reactor := found.reactor.afresh(case)).is_lasting:
                 copies = [each.copy() for each in found.states]
-                _recent.keep(key, found._replace(states=copies), comm)
+                _recent.keep(key, found._replace(reactor=reactor, states=copies), comm)
             return found
         states = [each.copy() for each in found.states]
         return found._replace(reactor=found.reactor.afresh(case), states=states)

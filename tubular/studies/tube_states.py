@@ -24,6 +24,7 @@ from tubular.reactors.estimated_tube import EstimatorsTube, measured
 from tubular.reactors.reactor import Content, Reactor
 from tubular.reactors.resolution import fixed_edges
 from tubular.reactors.tube import Tube, controlled_tube, flows_one_way
+from tubular.recent import Recent
 from tubular.results.recorder import Recorder
 from tubular.solvers.corrector import Path
 from tubular.solvers.newton import steady_state_near
@@ -50,7 +51,7 @@ from tubular.studies.candidates import (
     without_choked,
 )
 from tubular.studies.marching import TOLERANCE, March
-from tubular.studies.operating_points import Family, Found, SteadyStates
+from tubular.studies.operating_points import Family, Found, SteadyStates, may_be_kept, study_key
 from tubular.studies.tube_estimator import estimator_edges, first_guess
 
 _CHEAP_UNKNOWNS = 1500
@@ -62,6 +63,7 @@ _FROZEN = 0.2
 _SWEEP_CELLS = 40
 _UNRESOLVED = "one that the search met could not be solved for on any mesh that was tried"
 _LEFT_OUT = "what the mesh does not resolve is left out; remove mesh.cells or refine it to see it"
+_recent: Recent[list[PETSc.Vec | None]] = Recent(6)
 
 
 class TubeStates(SteadyStates):
@@ -246,7 +248,7 @@ class TubeStates(SteadyStates):
             return reactor, unknowns
         tube, candidate = self.open_loop(reactor.case), Candidate(reactor, unknowns)
         with self.recorder.timed("steady"):
-            solved = solved_on(tube, candidate)
+            solved = _solved_once(tube, candidate)
         if solved is None and not self.may_interpolate:
             raise SolverError(
                 f"The steady state is lost on a mesh of {self.mesh.cell_count} cells, since it has "
@@ -304,6 +306,16 @@ class TubeStates(SteadyStates):
         resolved = all(each.tube.is_resolved(each.values) for each in search.states)
         ended = search.ended_at is None or not (thorough or search.shortfall)
         return bool(search.states) and resolved and ended
+
+
+def _solved_once(tube: Tube, candidate: Candidate) -> PETSc.Vec | None:
+    """Solve for the state that a case picks, unless an earlier study has on the same two meshes."""
+    source = candidate.tube
+    if not (may_be_kept(source) and may_be_kept(tube)):
+        return solved_on(tube, candidate)
+    key = study_key(tube.case), source.mesh, tube.mesh
+    [solved] = _recent.provide(key, lambda: [solved_on(tube, candidate)], tube.comm)
+    return solved and solved.copy()
 
 
 def _alone(tube: Tube) -> Tube:
