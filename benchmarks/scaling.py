@@ -105,7 +105,7 @@ def sizes() -> Iterator[Row]:
 def ranks() -> Iterator[Row]:
     """Compare two ranks with one, and count iterations on more ranks than there are cores."""
     longer = {"time": {"end": 20, "output_interval": 20, "tolerance": 1e-4}}
-    rounds = [[_tube("3d", 146, 12, count, **longer) for count in (1, 2)] for _ in range(3)]
+    rounds = [[_tube("3d", 146, 12, count, **longer) for count in (1, 2)] for _ in range(5)]
     one, two = (
         statistics.median(run["step"] for run in each) for each in zip(*rounds, strict=True)
     )

@@ -5,7 +5,6 @@ from petsc4py import PETSc
 
 from tubular.arrays import Integers
 from tubular.solvers.layout import Layout
-from tubular.solvers.options import petsc_options
 
 
 class ByVolume:
@@ -54,7 +53,6 @@ class TwoLevel:
         self._coarse.setOptionsPrefix("axial_")
         self._coarse.setType("redundant")
         self._lines = _ilu_along_the_flow(matrix, layout)
-        self._own_copy: PETSc.Mat | None = None
         self._defect = matrix.createVecLeft()
         self._coarse_side = self._spread.createVecRight()
         self._means = self._spread.createVecRight()
@@ -65,12 +63,8 @@ class TwoLevel:
         self._collect.matMult(self._response, self._axial)
         self._coarse.setOperators(self._axial)
         self._coarse.setUp()
-        # ILU overwrites the rank's copy of the matrix, which saves a third of the memory.
-        if self._own_copy is not None:
-            self._own_copy.setUnfactored()
-        with petsc_options({"sub_pc_factor_in_place": True}, weak=True):
-            self._lines.setUp()
-        self._own_copy, _ = self._lines.getASMSubKSP()[0].getOperators()
+        # ILU in place would save a tenth of the memory, but its solves read twice as much of it.
+        self._lines.setUp()
 
     def apply(self, _: PETSc.PC, right_side: PETSc.Vec, result: PETSc.Vec) -> None:
         """Solve roughly, for PETSc. A failed factorisation gives no finite result."""
@@ -85,7 +79,6 @@ class TwoLevel:
     def destroy(self, _: PETSc.PC) -> None:
         """Free the factors now: on several ranks, Python's collector may not."""
         matrices = self._axial, self._response, self._spread, self._collect
-        self._own_copy = None
         for each in (self._lines, self._coarse, *matrices):
             each.destroy()
 
