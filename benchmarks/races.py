@@ -41,7 +41,7 @@ def step() -> Iterator[Row]:
 
     case = tubular.load_case(ROOT / "runs/step.toml")
     problem, differences = Problem(case), grid(cells=[3300, 4200])
-    us, reference = _on_the_step(case)
+    us, reference = _on_the_step(case, [(12, 6), (7, 8), (6, 9)])
     peers = [
         (_CVODES, casadi_cvodes.spectral, grid(degree=[34, 38, 42])),
         ("SciPy's LSODA, spectral", scipy_spectral.prepare, grid(degree=[34, 38, 42])),
@@ -60,18 +60,19 @@ def step() -> Iterator[Row]:
     yield race("`step.toml` to 1e-2 K", rough, peer, reference, 1e-2)
 
     case = case.changed({"time.output_interval": 0.4})
-    us, reference = _on_the_step(
-        case, [*grid(cells=[16, 20], degree=[6]), *grid(cells=[9, 10], degree=[8])]
-    )
+    us, reference = _on_the_step(case, [(9, 8), (7, 9), (6, 10), (5, 11)])
     spectral = timed(partial(casadi_cvodes.spectral, Problem(case)))
     peer = Contender(_CVODES, spectral, grid(degree=[34, 38, 42, 48]), loosest=1e-6)
     yield race("`step.toml` at 100 times to 1e-5 K", us, peer, reference, 1e-5)
 
 
-def _on_the_step(case: tubular.Case, meshes: list | None = None) -> tuple[Contender, Floats]:
+def _on_the_step(case: tubular.Case, choices: list[tuple[int, int]]) -> tuple[Contender, Floats]:
+    """Return our contender, given pairs of cells and a degree, and the reference."""
     compute = ours(case, lambda result: result.fields.profile("T")[1:])
-    meshes = meshes or [{"cells": 12, "degree": 6}, *grid(cells=[7, 8], degree=[8])]
-    return Contender("tubular", compute, meshes), compute(1e-11, cells=40, degree=8).values
+    meshes = [{"cells": cells, "degree": degree} for cells, degree in choices]
+    return Contender("tubular", compute, meshes, loosest=1e-3), compute(
+        1e-11, cells=40, degree=8
+    ).values
 
 
 def tracer() -> Iterator[Row]:
