@@ -11,6 +11,7 @@ from tubular.model import recent
 from tubular.model.plug_flow import PlugFlowPlant
 from tubular.model.tube import Scheme, TubePlant
 from tubular.reactors import tube
+from tubular.studies.tube_states import TubeStates
 
 SCHEME = Scheme(1, is_bounded=False)
 # A large network loads slowly.
@@ -64,3 +65,12 @@ def test_a_study_gives_the_same_bits_whatever_came_before(flow):
     assert {name: list(each) for name, each in later.history.items()} == {
         name: list(each) for name, each in first.history.items()
     }
+
+
+@pytest.mark.parametrize("mesh", [{"cells": 9}, None])
+def test_a_start_that_stays_is_not_sought_again(mesh, monkeypatch):
+    case = example("step", {"mesh": mesh, "time.end": 5, "time.output_interval": 5})
+    first = tubular.run(case)
+    monkeypatch.setattr(TubeStates, "search", None)
+    later = tubular.run(case.changed({"jacket.temperature": 362}))
+    assert later.history["T_outlet"][0] == pytest.approx(first.history["T_outlet"][0], abs=1e-4)

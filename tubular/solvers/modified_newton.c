@@ -27,6 +27,7 @@ EXPORT struct {
   int (*VecAbs)(Vec);
   int (*VecAYPX)(Vec, double, Vec);
   int (*VecCopy)(Vec, Vec);
+  int (*VecEqual)(Vec, Vec, int *);
   int (*VecNorm)(Vec, int, double *);
   int (*VecPointwiseDivide)(Vec, Vec, Vec);
   int (*VecPointwiseMult)(Vec, Vec, Vec);
@@ -38,8 +39,8 @@ typedef struct {
   void *system;
   int (*rate)(void *, double, Vec, Vec);
   int (*jacobian)(void *, double, Vec, double, Mat);
-  Vec mass, absolute, allowed, work, given, result;
-  double relative, root_size, origin, latest_time, shift, shift_change, last_residual;
+  Vec mass, absolute, allowed, work, given, result, zero, known_state, known_rate;
+  double relative, root_size, origin, latest_time, shift, shift_change, last_residual, known_time;
   int most_iterations, reuses, hides_overflow, is_python;
 } State;
 
@@ -53,9 +54,21 @@ EXPORT int rate(double time, Vec unknowns, Vec result, State *state) {
   return state->is_python ? petsc.VecCopy(state->result, result) : 0;
 }
 
+/* The slope at the end of a step, asked for with the velocity `zero`, may serve the next step. */
+static int recalled_rate(double time, Vec unknowns, Vec velocity, Vec result, State *state) {
+  int is_known = 0;
+  if (time == state->known_time) CHECK(petsc.VecEqual(unknowns, state->known_state, &is_known));
+  if (is_known) return petsc.VecCopy(state->known_rate, result);
+  CHECK(rate(time, unknowns, result, state));
+  if (velocity != state->zero) return 0;
+  state->known_time = time;
+  CHECK(petsc.VecCopy(unknowns, state->known_state));
+  return petsc.VecCopy(result, state->known_rate);
+}
+
 static int residual(void *stepper, double time, Vec unknowns, Vec velocity, Vec result,
                     State *state) {
-  CHECK(rate(input_time(state, time), unknowns, result, state));
+  CHECK(recalled_rate(input_time(state, time), unknowns, velocity, result, state));
   if (state->mass) CHECK(petsc.VecPointwiseMult(state->work, velocity, state->mass));
   CHECK(petsc.VecAYPX(result, -1.0, state->mass ? state->work : velocity));
   /* PETSc cannot go on after a NaN in its error estimate, but rejects a step that is far off. */

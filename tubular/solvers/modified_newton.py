@@ -13,6 +13,7 @@ from tubular.solvers.tolerances import Tolerances
 
 _MOST_ITERATIONS = 6
 _CONVERGENCE_OPTIONS = ("snes_rtol", "snes_atol", "snes_stol", "snes_max_it")
+_WORK_VECTORS = ("allowed", "work", "known_state", "known_rate")
 _ERROR_IN_PYTHON = 101
 _RATE = CFUNCTYPE(c_int, c_void_p, c_double, c_void_p, c_void_p)
 _JACOBIAN = CFUNCTYPE(c_int, c_void_p, c_double, c_void_p, c_double, c_void_p)
@@ -28,13 +29,15 @@ class State(Structure):
         latest_time: No later time is passed to the system, so that a step which ends at a
             breakpoint does not see the inputs beyond it.
         shift: That of the matrix, or NaN if a new one is due.
+        known_time: With `known_state`, where f is the `known_rate`; or NaN.
     """
 
     _fields_ = (
         *((name, c_void_p) for name in ("system", "rate", "jacobian")),
         *((name, c_void_p) for name in ("mass", "absolute", "allowed", "work", "given", "result")),
+        *((name, c_void_p) for name in ("zero", "known_state", "known_rate")),
         *((name, c_double) for name in ("relative", "root_size", "origin", "latest_time")),
-        *((name, c_double) for name in ("shift", "shift_change", "last_residual")),
+        *((name, c_double) for name in ("shift", "shift_change", "last_residual", "known_time")),
         *((name, c_int) for name in ("most_iterations", "reuses", "hides_overflow", "is_python")),
     )
 
@@ -57,8 +60,8 @@ class ModifiedNewton:
         self._python = _InPython(system, matrix)
         self._vectors = {
             "absolute": tolerances.absolute,
-            "allowed": system.create_vector(),
-            "work": system.create_vector(),
+            "zero": tolerances.absolute * 0.0,
+            **{name: system.create_vector() for name in _WORK_VECTORS},
             "given": self._python.given,
             "result": self._python.result,
         }
@@ -88,6 +91,7 @@ class ModifiedNewton:
         """Get ready for steps between two times, in s, with no breakpoint between them."""
         state, mass = self.state, self._system.mass
         state.latest_time = math.nextafter(end, start)
+        state.known_time = math.nan
         state.mass = None if mass is None else mass.handle
         routines = self._system.routines(start, state.latest_time, self._matrix)
         state.is_python = routines is None

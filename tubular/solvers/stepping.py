@@ -121,14 +121,13 @@ class StepLog:
         self._take_back = _CALL(("take_back", library))
         self._newton = newton
         self._work = absolute.duplicate()
-        self._zero = absolute * 0.0
         self._room = room
         self._has_slopes = has_slopes
         self.progress = Progress(
             stepper=stepper.handle,
             absolute=absolute.handle,
             work=self._work.handle,
-            zero=self._zero.handle,
+            zero=newton.zero,
             origin=addressof(newton) + State.origin.offset,
             relative=addressof(newton) + State.relative.offset,
             shortest_step=SHORTEST_STEP,
