@@ -103,6 +103,8 @@ def assert_close(actual, expected, within):
 
 def assert_exact_jacobian(system, time, unknowns, within=1e-7):
     matrix, work, rate = system.create_matrix(), unknowns.duplicate(), unknowns.duplicate()
+    # A matrix that has been filled once is written in another way.
+    system.jacobian(time, 1.01 * unknowns, matrix)
     system.jacobian(time, unknowns, matrix)
 
     def apply(operation, values):
