@@ -1,0 +1,23 @@
+"""The largest value of a field, between a line's nodes."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from pytest import approx
+
+from tests.helpers import example
+from tubular.fem.discretisation import Discretisation
+from tubular.fem.peak import PeakFinder
+
+
+@pytest.mark.parametrize("degree", [2, 3, 4, 8, 12])
+def test_a_polynomials_peak_is_found_wherever_it_lies(degree):
+    mesh = Discretisation(example("step", {"mesh": {"cells": 5, "degree": degree}}), MPI.COMM_SELF)
+    places = np.array([-0.2, 0, 1e-4, 0.137, 0.3999, 0.4, 0.4003, 0.71, 0.9998, 1, 1.3])
+
+    def field(distances):
+        return 370 - 90 * distances**2 + 20 * (degree > 2) * distances**3
+
+    values, found = PeakFinder(mesh).peaks(field(mesh.positions - places[:, None]))
+    assert found == approx(places.clip(0, 1), abs=1e-10)
+    assert values == approx(field(places.clip(0, 1) - places), abs=1e-11)
