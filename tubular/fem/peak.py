@@ -108,7 +108,7 @@ class PeakFinder:
         tops, highest = on_lattices.max(axis=1), np.full(count, -np.inf)
         np.maximum.at(highest, rows, tops)
         # On an edge between cells, the peak may lie just inside any of them.
-        ties = tops == highest[rows]
+        ties = tops >= (highest - _ROUND_OFF * np.abs(highest))[rows]
         rows, around = rows[ties], around[ties]
         starts = self._lattice[on_lattices[ties].argmax(axis=1)]
         found = self._polished(in_cells[rows, around], around, starts)
