@@ -11,13 +11,15 @@ from tubular.case.case import number_of
 
 def again() -> Iterator[Row]:
     """Compare a whole call, with one number changed, with its own solve."""
-    for name, key in [
-        ("availability", "control.gain"),
-        ("availability", "reactions.0.pre_exponential"),
-        ("step", "jacket.temperature"),
-        ("step", "reactions.0.pre_exponential"),
+    for name, key, changes in [
+        ("availability", "control.gain", {}),
+        ("availability", "reactions.0.pre_exponential", {}),
+        ("step", "jacket.temperature", {}),
+        ("step", "reactions.0.pre_exponential", {}),
+        ("step", "jacket.temperature", {"mesh": None}),
+        ("step", "reactions.0.pre_exponential", {"mesh": None}),
     ]:
-        case = tubular.load_case(ROOT / f"runs/{name}.toml")
+        case = tubular.load_case(ROOT / f"runs/{name}.toml", changes)
 
         def call(case: tubular.Case = case, key: str = key) -> tuple[float, float]:
             variant = nudged(case, key, number_of(case, key))
@@ -27,7 +29,8 @@ def again() -> Iterator[Row]:
 
         [pairs] = in_turn(call, seconds=2)
         times = list(map(statistics.median, zip(*pairs, strict=True)))
-        yield times_as_much(f"`{name}.toml` again, with another `{key}`", "its solve", times)
+        mesh = " on an adapted mesh" if changes else ""
+        yield times_as_much(f"`{name}.toml` again{mesh}, with another `{key}`", "its solve", times)
 
 
 def control() -> Iterator[Row]:
