@@ -220,6 +220,8 @@ def duration(seconds: float) -> str:
 
 def speed(own: float, other: float) -> str:
     """Return in words how one time compares with another."""
+    if digits(max(own, other) / min(own, other)) == "1.0":
+        return "a tie"
     if own < other:
         return f"{digits(other / own)} times faster"
     return f"{digits(own / other)} times slower"

@@ -99,6 +99,7 @@ class SensitiveRun:
         self.start = start
         self._end: float = reactor.case.time.end
         self._stepper = stepper
+        self._may_glance = True
         self._system = stepper.system
         self._work = self._system.create_vector()
         self._hottest: dict[int, tuple[float, Steps, float, float]] = {}
@@ -130,12 +131,22 @@ class SensitiveRun:
 
     def _columns_within(self, steps: Steps, names: Sequence[str], times: Floats) -> Response:
         own, changes = self._system.split_rows(steps.at(times))
-        known = self.reactor.snapshots(times, own).columns
+        known = self._read(names, times, own)
         if self.resolution:
             self.resolution.note(self.reactor.states(own))
         moving = self.start._replace(directions=self._system.directions)
         derivatives = moving.derivatives_at(names, times, own, changes)
         return Response(np.array([known[name] for name in names]).T, derivatives)
+
+    def _read(self, names: Sequence[str], times: Floats, rows: Floats) -> Mapping[str, Floats]:
+        """Return at least some columns: from a glance, if that has them and the model holds."""
+        reactor = self.reactor
+        if self._may_glance and reactor.first_fault(times, rows) is None:
+            row = reactor.glances(rows).row
+            if all(name in row for name in names):
+                return row
+            self._may_glance = False
+        return reactor.snapshots(times, rows).columns
 
     def peaks(self) -> Response:
         """Return the highest T in each of some equal parts of the run."""
