@@ -70,9 +70,8 @@ def _on_the_step(case: tubular.Case, choices: list[tuple[int, int]]) -> tuple[Co
     """Return our contender, given pairs of cells and a degree, and the reference."""
     compute = ours(case, lambda result: result.fields.profile("T")[1:])
     meshes = [{"cells": cells, "degree": degree} for cells, degree in choices]
-    return Contender("tubular", compute, meshes, loosest=1e-3), compute(
-        1e-11, cells=40, degree=8
-    ).values
+    reference = compute(1e-11, cells=40, degree=8).values
+    return Contender("tubular", compute, meshes, loosest=1e-3), reference
 
 
 def tracer() -> Iterator[Row]:

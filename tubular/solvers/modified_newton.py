@@ -97,14 +97,12 @@ class ModifiedNewton:
         state.is_python = routines is None
         state.system, state.rate, state.jacobian = routines or self._python.routines
 
-    def rate(self, time: float, unknowns: PETSc.Vec) -> PETSc.Vec:
-        """Return f, at a time for which it is prepared."""
-        result = unknowns.duplicate()
+    def rate(self, time: float, unknowns: PETSc.Vec, result: PETSc.Vec) -> None:
+        """Write f, at a time for which it is prepared."""
         handles = c_void_p(unknowns.handle), c_void_p(result.handle)
         code = self._library.rate(c_double(time), *handles, byref(self.state))
         self.raise_failure()
         checked(code)
-        return result
 
     def forget_jacobian(self) -> None:
         """Have the next iteration use a new Jacobian."""

@@ -89,24 +89,23 @@ def has_small_residual(system: System, unknowns: PETSc.Vec) -> bool:
     return not anywhere(system.comm, not (np.abs(residual.array_r) <= allowed).all())
 
 
-def meet_constraints(system: System, time: float, unknowns: PETSc.Vec) -> bool:
-    """Move the constrained unknowns until their constraints hold, by a very short step."""
+def meet_constraints(
+    system: System,
+    time: float,
+    unknowns: PETSc.Vec,
+    rate: Callable[[float, PETSc.Vec, PETSc.Vec], None] | None = None,
+) -> bool:
+    """Move the constrained unknowns until their constraints hold, by a very short step.
+
+    Whether they hold already is told by `rate`, if there is a faster one than the system's.
+    """
     if system.mass is None:
         return True
     residual = unknowns.duplicate()
-    system.rate(time, unknowns, residual)
-    if _constraints_error(system, residual) < _MET:
+    (rate or system.rate)(time, unknowns, residual)
+    if (residual - residual * system.mass).norm(PETSc.NormType.INFINITY) < _MET:
         return math.isfinite(residual.norm())
     return implicit_step(system, time, unknowns, _INSTANT * system.time_scale)
-
-
-def meets_constraints(system: System, rate: PETSc.Vec) -> bool:
-    """Say whether the f of a system with constraints is finite, and shows that they hold."""
-    return _constraints_error(system, rate) < _MET and math.isfinite(rate.norm())
-
-
-def _constraints_error(system: System, rate: PETSc.Vec) -> float:
-    return float((rate - rate * system.mass).norm(PETSc.NormType.INFINITY))
 
 
 def implicit_step(system: System, time: float, unknowns: PETSc.Vec, step: float) -> bool:

@@ -14,7 +14,7 @@ from petsc4py import PETSc
 from tubular.errors import SolverError, TubularError
 from tubular.solvers.linear import ROUGH, configure_linear_solver, free_garbage, own_solvers
 from tubular.solvers.modified_newton import ModifiedNewton
-from tubular.solvers.newton import FULL_STEPS, meet_constraints, meets_constraints
+from tubular.solvers.newton import FULL_STEPS, meet_constraints
 from tubular.solvers.options import apply_options, petsc_options, petsc_reason, without_options
 from tubular.solvers.stepping import SHORTEST_STEP, Ending, StepLog, Steps
 from tubular.solvers.system import System
@@ -204,9 +204,7 @@ class Integrator:
             yield from self._advance_smoothly(unknowns, first, stop)
 
     def _restart(self, unknowns: PETSc.Vec, time: float) -> None:
-        system = self._system
-        is_met = system.mass is None or meets_constraints(system, self._newton.rate(time, unknowns))
-        if not (is_met or meet_constraints(system, time, unknowns)):
+        if not meet_constraints(self._system, time, unknowns, self._newton.rate):
             raise IntegrationError("the constraints cannot be met", time)
         self._follow(unknowns)
         self._newton.state.origin = 0.0
@@ -245,7 +243,8 @@ class Integrator:
         return float(max(step, shortest, 1e3 * SHORTEST_STEP))
 
     def _velocity(self, unknowns: PETSc.Vec, time: float) -> PETSc.Vec:
-        rate = self._newton.rate(time, unknowns)
+        rate = unknowns.duplicate()
+        self._newton.rate(time, unknowns, rate)
         return rate if self._system.mass is None else rate * self._system.mass
 
     def _advance_smoothly(self, unknowns: PETSc.Vec, start: float, stop: float) -> Iterator[Steps]:
