@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import tubular
-from tubular.case.case import number_of
+from tubular.case.case import number_of, steady_variant
 from tubular.model.chemistry import build_network
+from tubular.studies.variables import variables_of
 
 R = 8.314462618
 STATE = [3.0, 5.0, 0.7, 11.0], 640.0
@@ -109,6 +110,39 @@ def test_an_equilibrium_constant_follows_van_t_hoff(in_pressures):
     text = "k * (p_A * p_B - p_C / K_eq)" if in_pressures else "k * (c_A * c_B - c_C / K_eq)"
     product = P_A * P_B if in_pressures else 15
     assert rate(gas(reaction | {"rate": text}, {"k": 3})) == approx(3 * product * distance)
+
+
+@pytest.mark.parametrize("constants", [("33 L/mol", "0.8 1/bar"), ("0.8 1/bar", "33 L/mol")])
+@pytest.mark.parametrize("path", ["reactions.0.equilibrium_constant", "reactions.0", "reactions"])
+def test_a_changed_equilibrium_constant_keeps_the_basis_of_its_own_unit(constants, path):
+    law = {"equation": "A + B <=> C", "rate_constant": "2 L/(mol s)", "enthalpy": "-20 kJ/mol"}
+    own, other = (law | {"equilibrium_constant": each} for each in constants)
+    value = {"reactions": [other], "reactions.0": other}.get(path, constants[1])
+    case = gas(own, changes={"initial": {"steady": {path: value}}})
+    for each in (case, tubular.Case.from_dict(case.to_dict())):
+        assert rate(steady_variant(each, each.initial.steady)) == approx(rate(gas(other)))
+
+
+def test_a_range_in_the_other_basis_is_refused(tmp_path):
+    law = {"equation": "A + B <=> C", "rate_constant": "2 L/(mol s)", "enthalpy": "-20 kJ/mol"}
+    case, key = gas(law | {"equilibrium_constant": "33 L/mol"}), "reactions.0.equilibrium_constant"
+    data = tmp_path / "data.csv"
+    data.write_text(f"{key} (1/bar),T_outlet\n0.5,610\n0.7,620\n")
+    observed = {
+        "jacket": {"coefficient": 900, "temperature": 600},
+        "control": {"law": "none", "sample_time": 1},
+        "estimator": {"sensors": ["T_outlet"], "parameters": [key], "initial": {key: "1 1/bar"}},
+    }
+    for use in (
+        lambda: tubular.sweep(case, parameter=key, start="0.1 1/bar", end="2 1/bar"),
+        lambda: variables_of(case, {key: ("0.1 1/bar", None)}, transient=False),
+        lambda: tubular.fit(case, data=data, parameters=["reactions.0.rate_constant"]),
+        lambda: case.changed(observed),
+    ):
+        with pytest.raises(tubular.InputError, match="is for pressures, but the case's own is not"):
+            use()
+    _, [variable] = variables_of(case, {key: ("20 L/mol", None)}, transient=False)
+    assert variable.lowest == approx(0.02)
 
 
 @pytest.mark.parametrize(

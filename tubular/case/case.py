@@ -17,7 +17,7 @@ from tubular.case.keys import Key, split_key
 from tubular.case.mechanism import expand_mechanism
 from tubular.case.messages import Problem, Source
 from tubular.case.numbers import number_at
-from tubular.case.rates import with_rates_read
+from tubular.case.rates import new_basis, refuse_new_basis, with_rates_read
 from tubular.case.schema import MOST_REACTIONS, MOST_SPECIES, CaseTables
 from tubular.case.series import Origin
 from tubular.case.signals import Series, Signal, combined, series_in, values_of
@@ -195,6 +195,20 @@ def number_of(case: BaseCase, key: str) -> float:
         raise case._source.error([problem]) from None
 
 
+def with_number(case: Kind, key: str, given: float | str) -> Kind:
+    """Return the case with another number at a key, which has the unit that the case's own has.
+
+    Raises:
+        InputError: If it cannot be converted to that.
+    """
+    changed = case.changed({key: given})
+    try:
+        refuse_new_basis(case, changed, split_key(key))
+    except Problem as problem:
+        raise changed._source.error([problem]) from None
+    return changed
+
+
 def signal_files(case: BaseCase) -> dict[str, Origin]:
     """Return how each signal that came from a file was read, by its dotted key."""
     found = {key: case._origins.get((key, series)) for key, series in series_in(case)}
@@ -245,6 +259,8 @@ def _build(
     except* Problem as found:
         raise source.error(found.exceptions) from None  # type: ignore[arg-type]
     case._source = source
+    if earlier := case._remembered.get(earlier_case):
+        earlier._source = source
     return case
 
 
@@ -297,15 +313,21 @@ def _with_changes_in_si(case: Kind, folder: Path) -> Kind:
             else:
                 tables = steady_tables(case, changes)
             variant = _validate(type(case), tables, folder)
+            for key, _ in dotted_leaves(changes) if table_name == "estimator" else ():
+                refuse_new_basis(case, variant, key)
         except* Problem as found:
             inner: Any = found.exceptions
             problems = [each.within(table_name, name) for each in inner]
             raise ExceptionGroup("invalid changes", problems) from None
         for (key, series), origin in variant._origins.items():
             case._origins[(table_name, name, *key), series] = origin
+        if table_name == "initial":
+            case._remembered[earlier_case] = variant
         tables = variant.to_dict()
         converted: dict[str, Any] = {}
         for key, _ in dotted_leaves(changes):
             set_value(converted, key, get_value(tables, key))
+            for of_basis, basis in new_basis(case, variant, key).items():
+                set_value(converted, of_basis, basis)
         case = case.model_copy(update={table_name: table.model_copy(update={name: converted})})
     return case

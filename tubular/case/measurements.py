@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tubular.arrays import Floats
-from tubular.case.case import BaseCase, number_of
+from tubular.case.case import BaseCase, number_of, with_number
 from tubular.case.columns import DIFFERENCES, column_unit
 from tubular.case.keys import split_key
 from tubular.case.messages import Problem, printable, suggestion
@@ -228,7 +228,7 @@ class _File:
         factor = 1.0
         if unit:
             try:
-                factor = number_of(self._case.changed({key: f"1 {unit}"}), key)
+                factor = number_of(with_number(self._case, key, f"1 {unit}"), key)
             except InputError as error:
                 raise ValueError(f"{column.label}: {error}") from None
         return factor * self._numbers(column.in_unit(""), "", None)

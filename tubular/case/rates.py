@@ -11,6 +11,7 @@ from tubular.case.chemistry_schema import ConstantTable, RateTable, ReactionTabl
 from tubular.case.dimensions import Dimension, Dimensions, are_alike, in_words, product
 from tubular.case.equations import parse_equation
 from tubular.case.expression_parser import ExpressionError, parse_expression
+from tubular.case.keys import Key
 from tubular.case.messages import Problem, Quote
 from tubular.case.schema import CaseTables
 from tubular.case.units import any_to_si, conversion, fits
@@ -51,6 +52,21 @@ def with_rates_read(case: Tables, tables: Mapping[str, Any]) -> Tables:
     if problems:
         raise ExceptionGroup("invalid rates", problems)
     return case.model_copy(update={"reactions": tuple(reactions)})
+
+
+def new_basis(case: CaseTables, changed: CaseTables, key: Key) -> dict[Key, str | None]:
+    """Return the key and the value of the basis, if a changed number's unit has made it another."""
+    if key[:1] + key[2:] != ("reactions", "equilibrium_constant"):
+        return {}
+    own, new = (each.reactions[int(key[1])].equilibrium_basis for each in (case, changed))
+    return {} if new == own else {(*key[:2], "equilibrium_basis"): new}
+
+
+def refuse_new_basis(case: CaseTables, changed: CaseTables, key: Key) -> None:
+    """Raise a `Problem` if that is so, for a use that takes the number alone."""
+    for basis in new_basis(case, changed, key).values():
+        message = f"this unit is for {basis}s, but the case's own is not; give both alike"
+        raise Problem(key, message)
 
 
 def _misfits(case: CaseTables, reaction: ReactionTable) -> Iterator[Problem]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from tubular.case.case import BaseCase, Kind, refusal, steady_variant
+from tubular.case.case import BaseCase, Kind, refusal, steady_variant, with_number
 from tubular.case.changes import get_value
 from tubular.case.keys import split_key
 from tubular.case.numbers import is_setting
@@ -47,7 +47,8 @@ def sweep_path(case: Kind, key: str, start: float | str, end: float | str) -> tu
     if isinstance(get_value(case.to_dict(), parts), str | list | dict):
         raise no_number
     free = steady_variant(case, dict.fromkeys(_LIMITS))
-    first, last = (get_value(free.changed({key: each}).to_dict(), parts) for each in (start, end))
+    ends = (with_number(free, key, each).to_dict() for each in (start, end))
+    first, last = (get_value(each, parts) for each in ends)
     if not (isinstance(first, float) and isinstance(last, float)):
         raise no_number
     if first == last:

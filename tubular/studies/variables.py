@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from tubular.arrays import Floats
-from tubular.case.case import number_of, refusal
+from tubular.case.case import number_of, refusal, with_number
 from tubular.case.changes import get_value
 from tubular.case.keys import split_key
 from tubular.case.numbers import quantity_at
@@ -181,7 +181,7 @@ def _in_si(case: Any, key: str, bound: Bound) -> float:
     except ValueError:
         quantity = quantity_at(type(case), key)
     if quantity is None or split_key(key)[-1] in case.species:
-        return number_of(case.changed({key: bound}), key)
+        return number_of(with_number(case, key, str(bound)), key)
     try:
         return to_si(bound, quantity.unit, difference=quantity.difference)
     except ValueError as error:
