@@ -4,13 +4,15 @@ from mpi4py import MPI
 
 from tubular.case import Case
 from tubular.fem.discretisation import Discretisation
-from tubular.meshing.builtin import builtin_node_count
+from tubular.meshing.builtin import builtin_node_count, builtin_sample
 from tubular.meshing.grading import Grading
-from tubular.meshing.plan import plan_mesh
+from tubular.meshing.mesh import TubeMesh
+from tubular.meshing.plan import plan_for, radial_scale
 from tubular.recent import Recent
 
 _MOST_NODES = 5000
 _recent: Recent[Discretisation] = Recent(6)
+_samples: Recent[TubeMesh] = Recent(6)
 
 
 def discretised(case: Case, comm: MPI.Comm, grading: Grading | None = None) -> Discretisation:
@@ -20,9 +22,11 @@ def discretised(case: Case, comm: MPI.Comm, grading: Grading | None = None) -> D
     cells = grading or Grading.of(case)
     if builtin_node_count(case, cells) > _MOST_NODES:
         return Discretisation(case, comm, grading=grading)
-    _, plan = plan_mesh(case, grading=cells)
     size = case.tube.length, case.tube.wall_radius
+    degree = case.mesh.degree_on(simplices=False)
+    layout = case.mesh.geometry, degree, repr(cells.to_lists()), cells.is_adapted, size
+    sample = _samples.provide(layout, lambda: builtin_sample(case, cells))
+    plan = plan_for(case, sample, radial_scale(sample.mesh))
     physics = case.tube.flow, case.has_coolant, case.is_gas
-    choices = plan.outline.shape.name, plan.degree, plan.stabilisation, plan.warnings
-    key = choices, repr(cells.to_lists()), cells.is_adapted, size, physics
+    key = layout, plan.stabilisation, plan.warnings, physics
     return _recent.provide(key, lambda: Discretisation(case, comm, grading=grading), comm)

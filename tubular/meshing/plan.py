@@ -56,6 +56,11 @@ def plan_mesh(
         InputError: If the mesh cannot be read, or does not fit the case.
     """
     tube, scale = _mesh(case, level, memory, grading)
+    return tube, plan_for(case, tube, scale)
+
+
+def plan_for(case: Case, tube: TubeMesh, scale: float | None) -> Plan:
+    """Return the plan for a mesh that has this `radial_scale`."""
     shape = tube.mesh.shape
     degree = case.mesh.degree_on(simplices=not shape.is_product)
     _check_fit(case, shape, degree, scale)
@@ -66,7 +71,7 @@ def plan_mesh(
     warnings = tube.warnings
     if stabilisation == "upwind" and peclet > _STABLE_PECLET:
         warnings += (_SMEARED,)
-    return tube, Plan(tube.outline, degree, stabilisation, scale, peclet, warnings)
+    return Plan(tube.outline, degree, stabilisation, scale, peclet, warnings)
 
 
 def _check_fit(case: Case, shape: Shape, degree: int, scale: float | None) -> None:

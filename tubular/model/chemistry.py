@@ -61,11 +61,15 @@ def build_network(
     common: Callable[[Field], Field] | None = None,
 ) -> Network:
     """Return the case's mixture and reactions. A case in symbols must be told its `traces`."""
-    reactions = tuple(_reaction(table, case) for table in case.reactions)
     if traces is None:
-        traces = (DEFAULT_TRACE_SHARE * concentration_scales(case)).tolist()
+        return case.remembered(_network_in_numbers)
+    reactions = tuple(_reaction(table, case) for table in case.reactions)
     catalyst = 0.0 if case.catalyst_density is None else case.catalyst_density
     return Network(build_mixture(case), reactions, tuple(traces), catalyst, common)
+
+
+def _network_in_numbers(case: BaseCase) -> Network:
+    return build_network(case, (DEFAULT_TRACE_SHARE * concentration_scales(case)).tolist())
 
 
 def fed_reactants(case: BaseCase) -> list[str]:

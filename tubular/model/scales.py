@@ -19,6 +19,7 @@ DEFAULT_TRACE_SHARE = 1e-6
 
 _RESOLVED_SHARE = 1e-2
 _MANY_TURNOVERS = 30.0
+_ALIKE = 1e-5
 
 
 class Direction(NamedTuple):
@@ -131,7 +132,8 @@ def seed_species(case: BaseCase) -> list[str]:
     needs = np.reshape([[n in each for n in names] for each in needed], shape) * 1.0
     products = changes @ changes.T
     squares = np.diag(products)
-    undoes = np.isclose(products, -squares) & np.isclose(products, -squares[:, None])
+    cancels = np.abs(products + squares) <= _ALIKE * squares
+    undoes = cancels & cancels.T
     feeds = ((changes > 0) @ needs.T > 0) & ~undoes
     leads_to, earlier = feeds, ~feeds
     while (leads_to != earlier).any():

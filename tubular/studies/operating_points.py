@@ -75,13 +75,17 @@ def nearest(reactor: Reactor, states: list[PETSc.Vec]) -> PETSc.Vec:
     return min(states, key=lambda state: abs(reactor.outlet_temperature(state) - near))
 
 
-def only_or_nearest(reactor: Reactor, states: list[PETSc.Vec], key: str) -> PETSc.Vec:
+def only_or_nearest(
+    case: BaseCase, reactor: Reactor, states: list[PETSc.Vec], key: str
+) -> PETSc.Vec:
     """Return the state that the `{changes}` table at `key` means, given all, coldest first.
 
     Raises:
         InputError: If there are several, and `steady.near` picks none.
     """
-    if len(states) > 1 and reactor.case.steady.near is None:
+    if len(states) == 1:
+        return states[0]
+    if case.steady.near is None:
         outlets = [reactor.outlet_temperature(state) for state in states]
         listed = ", ".join(f"{outlet:.2f} K" for outlet in outlets)
         choice = f"{key}.steady.near={outlets[-1]:.1f}".lstrip(".")
@@ -89,7 +93,7 @@ def only_or_nearest(reactor: Reactor, states: list[PETSc.Vec], key: str) -> PETS
             f"there are {len(states)} steady states, with outlets at {listed}; pick one, as "
             f"in --set {choice}"
         )
-        raise refusal(reactor.case, key or "steady.near", message)
+        raise refusal(case, key or "steady.near", message)
     return nearest(reactor, states)
 
 
@@ -174,7 +178,9 @@ class SteadyStates(ABC):
         describe(found.reactor, self.recorder)
         if found.shortfall:
             self.recorder.warn(f"There may be more steady states, since {found.shortfall}.")
-        return found._replace(states=sorted(found.states, key=found.reactor.outlet_temperature))
+        if len(found.states) > 1:
+            found.states.sort(key=found.reactor.outlet_temperature)
+        return found
 
     def start(self, case: BaseCase) -> Content:
         """Return what the reactor holds as a run starts."""
@@ -199,6 +205,8 @@ class SteadyStates(ABC):
         self, case: BaseCase, key: str, changes: Mapping[str, Any]
     ) -> tuple[Reactor, PETSc.Vec]:
         """Return the open-loop reactor that the table at `key` describes, and its steady state.
+
+        Later studies may share that reactor, so it is only to be read.
 
         Raises:
             InputError: If there are several states, and `steady.near` picks none.
@@ -231,9 +239,8 @@ class SteadyStates(ABC):
                 copies = [each.copy() for each in found.states]
                 _recent.keep(key, found._replace(reactor=reactor, states=copies), comm)
             return found
-        states = [each.copy() for each in found.states]
-        return found._replace(reactor=found.reactor.afresh(case), states=states)
+        return found._replace(states=[each.copy() for each in found.states])
 
     def _choose(self, case: BaseCase, key: str) -> tuple[Reactor, PETSc.Vec]:
         reactor, states, *_ = self.all_of(case)
-        return reactor, only_or_nearest(reactor, states, key)
+        return reactor, only_or_nearest(case, reactor, states, key)

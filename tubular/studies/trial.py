@@ -133,7 +133,6 @@ class Trial:
         Raises:
             SolverError: If it cannot.
         """
-        self._report_the_start()
         try:
             for steps in self._steps():
                 self._follow(steps)
@@ -212,11 +211,6 @@ class Trial:
             rows = steps.states[steps.first :][counts & (is_forgotten == temperature_only)]
             if len(rows):
                 self.resolution.note(self.reactor.states(rows), temperature_only=temperature_only)
-
-    def _report_the_start(self) -> None:
-        if self._outputs[self._next] == self._time:
-            self._next += 1
-            self._report(np.array([self._time]), self._unknowns.array_r[None].copy())
 
     def _report_until(self, steps: Steps, limit: float) -> None:
         last = bisect.bisect_left(self._outputs, limit)

@@ -55,4 +55,6 @@ def first_guess(own: EstimatorsTube) -> Content:
     if not (states := without_repeats(found, partial(has_small_residual, tube))):
         raise no_steady_state("the estimator's model has none; give it an estimator.initial")
     states.sort(key=tube.outlet_temperature)
-    return tube.content(only_or_nearest(tube, states, "estimator.initial.initial.steady"))
+    return tube.content(
+        only_or_nearest(tube.case, tube, states, "estimator.initial.initial.steady")
+    )

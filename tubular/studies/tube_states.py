@@ -63,7 +63,7 @@ _FROZEN = 0.2
 _SWEEP_CELLS = 40
 _UNRESOLVED = "one that the search met could not be solved for on any mesh that was tried"
 _LEFT_OUT = "what the mesh does not resolve is left out; remove mesh.cells or refine it to see it"
-_recent: Recent[list[PETSc.Vec | None]] = Recent(6)
+_recent: Recent[tuple[Tube, PETSc.Vec | None]] = Recent(6)
 
 
 class TubeStates(SteadyStates):
@@ -246,9 +246,9 @@ class TubeStates(SteadyStates):
         assert isinstance(reactor, Tube)
         if self.mesh is None or reactor.mesh is self.mesh:
             return reactor, unknowns
-        tube, candidate = self.open_loop(reactor.case), Candidate(reactor, unknowns)
+        candidate = Candidate(reactor, unknowns)
         with self.recorder.timed("steady"):
-            solved = _solved_once(tube, candidate)
+            tube, solved = _solved_once(self.mesh, candidate)
         if solved is None and not self.may_interpolate:
             raise SolverError(
                 f"The steady state is lost on a mesh of {self.mesh.cell_count} cells, since it has "
@@ -308,14 +308,17 @@ class TubeStates(SteadyStates):
         return bool(search.states) and resolved and ended
 
 
-def _solved_once(tube: Tube, candidate: Candidate) -> PETSc.Vec | None:
+def _solved_once(mesh: Discretisation, candidate: Candidate) -> tuple[Tube, PETSc.Vec | None]:
     """Solve for the state that a case picks, unless an earlier study has on the same two meshes."""
     source = candidate.tube
-    if not (may_be_kept(source) and may_be_kept(tube)):
-        return solved_on(tube, candidate)
-    key = study_key(tube.case), source.mesh, tube.mesh
-    [solved] = _recent.provide(key, lambda: [solved_on(tube, candidate)], tube.comm)
-    return solved and solved.copy()
+    key = study_key(source.case), source.mesh, mesh
+    if not (may_be_kept(source) and (kept := _recent.find(key, mesh.comm))):
+        tube = Tube(source.case, mesh)
+        kept = tube, solved_on(tube, candidate)
+        if may_be_kept(source) and may_be_kept(tube):
+            _recent.keep(key, kept, mesh.comm)
+    tube, solved = kept
+    return tube, solved and solved.copy()
 
 
 def _alone(tube: Tube) -> Tube:
