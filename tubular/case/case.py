@@ -211,6 +211,8 @@ def with_number(case: Kind, key: str, given: float | str) -> Kind:
 
 def signal_files(case: BaseCase) -> dict[str, Origin]:
     """Return how each signal that came from a file was read, by its dotted key."""
+    if not case._origins:
+        return {}
     found = {key: case._origins.get((key, series)) for key, series in series_in(case)}
     return {".".join(key): origin for key, origin in found.items() if origin}
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from ctypes import Structure, addressof, byref, c_double, c_int64, c_void_p
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +84,7 @@ class Assembler:
         self._graph = graph = kernel.graph
         self._dimension = dimension
         self._width = width = kernel.trace.count
-        self._library = load_native(Path(__file__).with_suffix(".c"), graph.comm)
+        self._library = load_native("kernels/assembly.c", graph.comm)
         may_be_sparse = gains_by_sparse_blocks(dimension, graph.total * width, graph.comm.size)
         self._patterns = self._sparse_patterns(kernel) if is_closed and may_be_sparse else None
         room = graph.most_edges * width**2

@@ -8,7 +8,7 @@ from tubular.case import Case
 from tubular.case.case import BaseCase
 from tubular.case.schema import SectionsTable
 from tubular.case.signals import values_of
-from tubular.model.chemistry import build_mixture, build_network
+from tubular.model.chemistry import build_network
 from tubular.model.pressure_drop import pressure_gradient
 from tubular.model.scales import DEFAULT_TRACE_SHARE, concentration_scales
 from tubular.thermo.mixture import gas_pressure
@@ -17,7 +17,7 @@ from tubular.thermo.reactions import RateExpression
 
 def feed_heat_capacity(case: BaseCase) -> float:
     """Return the first feed's Cp, in J/(m^3 K). It is 0 if an isothermal case gives none."""
-    return max(float(build_mixture(case).heat_capacity(*case.first_feed())), 0.0)
+    return max(float(build_network(case).mixture.heat_capacity(*case.first_feed())), 0.0)
 
 
 def thermal_inertia(case: BaseCase) -> float:

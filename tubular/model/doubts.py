@@ -6,7 +6,7 @@ from tubular.case.case import BaseCase, signal_files
 from tubular.case.changes import CHANGE_TABLES
 from tubular.case.messages import printable
 from tubular.case.signals import series_in, values_of
-from tubular.model.chemistry import build_mixture, build_network
+from tubular.model.chemistry import build_network
 from tubular.thermo import GAS_CONSTANT
 from tubular.thermo.heat_capacity import Polynomial
 from tubular.thermo.second_law import second_law_breaches
@@ -68,7 +68,7 @@ def _fractions(case: BaseCase) -> Iterator[str]:
 
 def _heats(case: BaseCase) -> Iterator[str]:
     temperature = case.first_feed().temperature
-    for species in build_mixture(case).species:
+    for species in build_network(case).mixture.species:
         if isinstance(species.heat_capacity, Polynomial):
             capacity = float(species.heat_capacity_at(temperature))
             if capacity < 0 or (case.is_gas and capacity <= GAS_CONSTANT):

@@ -125,7 +125,13 @@ def seed_species(case: BaseCase) -> list[str]:
     made = {name for each in directions for name in each.made}
     unsupplied = {name for name, supply in _supplies(case).items() if supply == 0}
     seeds = {name for each in directions for name in each.needed - set(each.used_up)}
-    names = list(case.species)
+    if len(directions) > 1:
+        seeds |= _carriers(directions, list(case.species))
+    return [name for name in case.species if name in seeds & (made | unsupplied)]
+
+
+def _carriers(directions: list[Direction], names: list[str]) -> set[str]:
+    """Return the species that are handed on round a closed chain of reactions."""
     shape = len(directions), len(names)
     changes = np.reshape([[each.changes.get(n, 0) for n in names] for each in directions], shape)
     needed = [each.needed for each in directions]
@@ -140,8 +146,7 @@ def seed_species(case: BaseCase) -> list[str]:
         paths = leads_to.astype(np.float32)
         leads_to, earlier = leads_to | (paths @ paths > 0), leads_to
     handed_on = ((feeds & leads_to.T) @ needs > 0) & (changes > 0)
-    seeds |= {name for name, is_seed in zip(names, handed_on.any(axis=0), strict=True) if is_seed}
-    return [name for name in case.species if name in seeds & (made | unsupplied)]
+    return {name for name, is_seed in zip(names, handed_on.any(axis=0), strict=True) if is_seed}
 
 
 def _supplies(case: BaseCase) -> dict[str, float]:

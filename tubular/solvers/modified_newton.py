@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, Structure, byref, c_double, c_int, c_void_p
-from pathlib import Path
 
 from petsc4py import PETSc
 
@@ -56,7 +55,7 @@ class ModifiedNewton:
     ) -> None:
         self._system = system
         self._matrix = matrix
-        self._library = load_native(Path(__file__).with_suffix(".c"), system.comm)
+        self._library = load_native("solvers/modified_newton.c", system.comm)
         self._python = _InPython(system, matrix)
         self._vectors = {
             "absolute": tolerances.absolute,

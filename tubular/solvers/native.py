@@ -25,7 +25,7 @@ typedef int{8 * np.dtype(PETSc.IntType).itemsize}_t PetscInt;
 typedef void *Vec, *Mat;
 """
 _OF_EVERY_RUN = "kernels/assembly.c", "solvers/modified_newton.c", "solvers/stepping.c"
-_libraries: dict[tuple[Path, int], ctypes.CDLL] = {}
+_libraries: dict[tuple[str, int], ctypes.CDLL] = {}
 
 
 class Routines(NamedTuple):
@@ -42,8 +42,8 @@ class Routines(NamedTuple):
     jacobian: int | None
 
 
-def load_native(file: Path, comm: MPI.Comm) -> ctypes.CDLL:
-    """Return the library of a C file. Collective."""
+def load_native(file: str, comm: MPI.Comm) -> ctypes.CDLL:
+    """Return the library of a C file, given its path within the package. Collective."""
     # The ranks of a communicator must miss together, so each size of communicator has its key.
     if (file, comm.size) not in _libraries:
         source = _source(file)
@@ -59,13 +59,13 @@ def load_native(file: Path, comm: MPI.Comm) -> ctypes.CDLL:
 
 def anticipate_native(comm: MPI.Comm) -> None:
     """Have the C files that every run needs compiled while other work goes on."""
-    for file in (Path(__file__).parents[1] / name for name in _OF_EVERY_RUN):
+    for file in _OF_EVERY_RUN:
         if (file, comm.size) not in _libraries:
             anticipate(_source(file), functools.partial(_source, file), comm)
 
 
-def _source(file: Path) -> str:
-    return _PREAMBLE + file.read_text(encoding="utf-8")
+def _source(file: str) -> str:
+    return _PREAMBLE + (Path(__file__).parents[1] / file).read_text(encoding="utf-8")
 
 
 def address_of(function: Any) -> int | None:

@@ -1,7 +1,6 @@
 """A matrix that has copies of another along its diagonal."""
 
 from ctypes import Structure, byref, c_int64, c_void_p
-from pathlib import Path
 
 import numpy as np
 from petsc4py import PETSc
@@ -35,7 +34,7 @@ class Repeated:
 
     def invert(self, preconditioner: PETSc.PC, solver: PETSc.KSP) -> None:
         """Make a preconditioner its inverse, given a solver of one block."""
-        library = load_native(Path(__file__).with_suffix(".c"), self.inner.comm.tompi4py())
+        library = load_native("solvers/repeated.c", self.inner.comm.tompi4py())
         given, result = self.inner.createVecs()
         blocks = _Blocks(solver.handle, given.handle, result.handle, *self._shape)
         preconditioner.setType("shell")

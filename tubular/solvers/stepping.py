@@ -5,7 +5,6 @@ import re
 from ctypes import PYFUNCTYPE, Structure, addressof, c_double, c_int, c_int64, c_void_p
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from pathlib import Path
 
 import numpy as np
 from petsc4py import PETSc
@@ -116,7 +115,7 @@ class StepLog:
         is_fixed: bool,
         has_slopes: bool,
     ) -> None:
-        library = load_native(Path(__file__).with_suffix(".c"), stepper.comm.tompi4py())
+        library = load_native("solvers/stepping.c", stepper.comm.tompi4py())
         self._take_steps = _CALL(("take_steps", library))
         self._take_back = _CALL(("take_back", library))
         self._newton = newton
