@@ -22,7 +22,7 @@ def default():
 @pytest.mark.parametrize(
     "options",
     [
-        {"pc_type": "ilu"},
+        {"pc_type": "ilu", "ksp_max_it": 219},  # GMRES needs no more than there are unknowns.
         {"pc_type": "asm", "pc_asm_blocks": 3, "sub_pc_type": "lu"},
         {"ksp_type": "bcgs"},
         {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "petsc"},

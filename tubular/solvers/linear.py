@@ -13,7 +13,7 @@ from tubular.errors import InputError, SolverError
 from tubular.parallel import total_memory
 from tubular.solvers.fallback import Fallback
 from tubular.solvers.layout import Layout
-from tubular.solvers.options import apply_options, petsc_reason, without_options
+from tubular.solvers.options import apply_options, petsc_options, petsc_reason, without_options
 from tubular.solvers.system import System
 from tubular.solvers.two_level import ByVolume, TwoLevel
 
@@ -32,6 +32,9 @@ _MANY_SOLVES_GAIN = 10
 _RESTART = 150
 _MOST_ITERATIONS = 450
 _NEARLY_EXACT = 1e-10
+_LOSS_OF_ORTHOGONALITY = 1e-7
+"""Near this accuracy, GMRES stalls on round-off unless it orthogonalises its basis twice."""
+_ORTHOGONAL = {"ksp_gmres_cgs_refinement_type": "refine_ifneeded"}
 _FREE_SHARE_OF_MEMORY = 0.5
 
 DEFAULT_OPTIONS = {
@@ -183,7 +186,8 @@ def _checked(system: System, matrix: PETSc.Mat, accuracy: float, iterations: int
     # With no restart, GMRES solves a small system whatever the preconditioner.
     solver.setGMRESRestart(most if matrix.getSize()[0] <= most else min(_RESTART, most))
     solver.setTolerances(rtol=accuracy, max_it=None if "pc_type" in choice else most)
-    apply_options(solver)
+    with petsc_options(_ORTHOGONAL if accuracy < _LOSS_OF_ORTHOGONALITY else {}, weak=True):
+        apply_options(solver)
     if solver.getType() in ("preonly", "none") and not exact:
         raise InputError(
             f"PETSc's option -ksp_type {choice['ksp_type']} applies the preconditioner once, which "
