@@ -43,14 +43,21 @@ class _Listener:
         self.pace = 0.0
 
     def receive(self, *_: object) -> None:
+        is_first = not self.received
         self.received = True
         if self.at_once and not self.settled.is_set():
             raise KeyboardInterrupt
+        if is_first and self.ranks == 1:
+            threading.Thread(target=self.enforce, daemon=True).start()
 
-    def enforce(self, wakeups: int) -> None:
+    def watch(self, wakeups: int) -> None:
         """In a thread of its own, since Python runs no handler while MPI waits for a rank."""
         while (number := os.read(wakeups, 1)) and number[0] not in SIGNALS:
             pass
+        self.enforce()
+
+    def enforce(self) -> None:
+        """End the study if it does not stop by itself in time."""
         while not self.settled.wait(_GRACE_SECONDS + 2 * self.pace):
             if self.comm and self.ranks > 1:
                 if self.comm.rank == 0:
@@ -133,13 +140,14 @@ def _listen(listener: _Listener, undo: ExitStack) -> None:
     for number in SIGNALS:
         earlier = signal.signal(number, listener.receive)
         undo.callback(signal.signal, number, signal.SIG_DFL if earlier is None else earlier)
-    reader, writer = os.pipe()
-    os.set_blocking(writer, False)
-    enforcer = threading.Thread(target=listener.enforce, args=(reader,), daemon=True)
-    enforcer.start()
-    undo.callback(os.close, reader)
-    undo.callback(os.close, writer)
-    undo.callback(enforcer.join)
-    undo.callback(os.write, writer, bytes([signal.SIGINT]))  # It wakes the thread, to end.
-    undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer))
+    if listener.ranks > 1:
+        reader, writer = os.pipe()
+        os.set_blocking(writer, False)
+        watcher = threading.Thread(target=listener.watch, args=(reader,), daemon=True)
+        watcher.start()
+        undo.callback(os.close, reader)
+        undo.callback(os.close, writer)
+        undo.callback(watcher.join)
+        undo.callback(os.write, writer, bytes([signal.SIGINT]))  # It wakes the thread, to end.
+        undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer))
     undo.callback(listener.settled.set)
