@@ -109,7 +109,8 @@ class BaseCase(CaseTables):
 
     def remembered(self, function: Callable[[Self], Answer]) -> Answer:
         """Return a function of the chemistry, the feed and the start, worked out only once."""
-        known = self._remembered
+        assert self.__pydantic_private__ is not None
+        known = self.__pydantic_private__["_remembered"]  # As an attribute, it is far slower.
         if function not in known:
             known[function] = function(self)
         return known[function]

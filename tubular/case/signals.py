@@ -110,11 +110,11 @@ def series_in(value: Any, key: Key = ()) -> Iterator[tuple[Key, Series]]:
     if isinstance(value, Series):
         yield key, value
     elif isinstance(value, BaseModel | dict):
-        entries = dict(value)
+        entries = value if isinstance(value, dict) else vars(value)
         if entries.keys() == {"times", "values"} and isinstance(entries["times"], list):
             yield key, Series(**entries)  # A `{changes}` table holds it so.
         for name, entry in entries.items():
-            if name != "parameters":
+            if name != "parameters" and entry is not None and type(entry) not in (float, str):
                 yield from series_in(entry, (*key, name))
     elif isinstance(value, tuple):
         for position, entry in enumerate(value):

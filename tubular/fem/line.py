@@ -33,6 +33,12 @@ class Line(Discretisation):
         self._shares = self.volumes[first] / (self.domain.section * self._length * uneven[1])
         self._shares[1] = self._shares[0]  # The second node is shared with the next cell.
         self._in_cells = self._edges_among(self._rows)
+        gradient = self._shares[:, None] * self._slopes
+        self._stiffness = -self._slopes.T @ gradient
+        # These two are the same for cells of any size.
+        gradients = np.broadcast_to(gradient, self._in_cells.shape)
+        self._convection = self._summed(self._in_cells, gradients.swapaxes(1, 2))
+        self._gradient = self._summed(self._in_cells, gradients)
         if self.plan.stabilisation == "gradient-jump":
             self._in_pairs = self._edges_among(np.hstack([self._rows[:-1], self._rows[1:]]))
         self.move(grading.axial)
@@ -42,13 +48,13 @@ class Line(Discretisation):
         self.grading = replace(self.grading, axial=edges)
         self._derived.clear()
         graph, slopes = self.graph, self._slopes
-        sizes = np.diff(edges)[:, None] * self._length
+        widths = (edges[1:] - edges[:-1])[:, None]
+        sizes = widths * self._length
         lengths = np.bincount(self._rows.ravel(), (sizes * self._shares).ravel())
-        gradient = self._shares[:, None] * slopes
         sums = {
-            "convection": self._summed(self._in_cells, gradient.T),
-            "along": self._summed(self._in_cells, -slopes.T @ gradient / sizes[..., None]),
-            "gradient 0": self._summed(self._in_cells, gradient),
+            "convection": self._convection,
+            "along": self._summed(self._in_cells, self._stiffness / sizes[..., None]),
+            "gradient 0": self._gradient,
         }
         if self.plan.stabilisation == "gradient-jump":
             # The first two nodes of a cell are its start and its end.
@@ -56,12 +62,13 @@ class Line(Discretisation):
             penalties = jump_penalty(self.plan.degree) * (sizes[:-1] ** 2 + sizes[1:] ** 2) / 2
             products = (penalties * jumps)[:, :, None] * jumps[:, None]
             damping = -self._summed(self._in_pairs, products)
-            sums["convection"] += damping
+            sums["convection"] = self._convection + damping
             if "damping" in self.values:
                 sums["damping"] = damping
+        of_owners = lengths.take(graph.owners)
         for name, values in sums.items():
-            self.values[name][:] = values / lengths[graph.owners]
-        self.positions[self._rows] = edges[:-1, None] + np.diff(edges)[:, None] * self._points
+            np.divide(values, of_owners, out=self.values[name])
+        self.positions[self._rows] = edges[:-1, None] + widths * self._points
         self.positions[self._rows[-1, 1]] = 1.0
         self.flow.coordinates[:, 0] = self.positions * self._length
         self.volumes[:] = lengths * self.domain.section
@@ -85,7 +92,6 @@ class Line(Discretisation):
         return order[keys.searchsorted(wanted, sorter=order)]
 
     def _summed(self, edges: Integers, entries: Floats) -> Floats:
-        weights = np.broadcast_to(entries, edges.shape).ravel()
-        sums = np.bincount(edges.ravel(), weights, len(self.graph.owners))
+        sums = np.bincount(edges.ravel(), entries.ravel(), len(self.graph.owners))
         sums[self.graph.starts[:-1]] = 0.0
         return np.asarray(sums, dtype=float)

@@ -97,11 +97,11 @@ class Sizes:
     def of(cls, edges: Floats, parts: Floats, smallest: float, largest: float) -> "Sizes":
         """Return the sizes under which each cell becomes so many parts, which may be below 1."""
         # A feature may lie at the edge of its cell, so the neighbours are cut nearly as finely.
-        beside = np.pad(np.broadcast_to(parts, len(edges) - 1), 1, "edge") ** 0.8
+        beside = _with_ends(parts * np.ones(len(edges) - 1)) ** 0.8
         parts = np.maximum(parts, np.minimum(np.maximum(beside[:-2], beside[2:]), 1.5 * parts))
         sizes = (np.diff(edges) / parts).clip(smallest, largest)
         middles = (edges[1:] + edges[:-1]) / 2
-        return cls(np.concatenate([[0.0], middles, [1.0]]), np.pad(sizes, 1, "edge"))
+        return cls(np.concatenate([[0.0], middles, [1.0]]), _with_ends(sizes))
 
     @classmethod
     def smallest_of(cls, several: Iterable["Sizes"]) -> "Sizes":
@@ -136,9 +136,14 @@ class Sizes:
         return np.asarray(self.points[piece] + way * np.diff(self.points)[piece])
 
 
+def _with_ends(values: Floats) -> Floats:
+    """Return them with the first and the last once more. NumPy's `pad` takes far longer."""
+    return np.concatenate([values[:1], values, values[-1:]])
+
+
 def _resampled(edges: Floats, factor: float, fixed: Sequence[float] = ()) -> Floats:
     numbers = np.arange(len(edges))
-    marks = np.unique(np.interp([0.0, *fixed, 1.0], edges, numbers))
+    marks = sorted(set(np.interp([0.0, *fixed, 1.0], edges, numbers).tolist()))
     pieces = [np.zeros(1)]
     for first, last in itertools.pairwise(marks):
         wanted = factor * (last - first)

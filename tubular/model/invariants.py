@@ -5,6 +5,7 @@ tracer, and if the feed and the start agree on it, it is the same everywhere and
 So is a temperature that nothing changes.
 """
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -71,12 +72,12 @@ def _implied_species(case: Any) -> tuple[Implied, ...]:
         start = earlier.first_feed()
     listed = zip(case.species, case.feed_signals().state[0], start.concentrations, strict=True)
     supplies = {f"c_{name}": (values_of(fed), held) for name, fed, held in listed}
-    rows = {f"c_{n}": [each.changes.get(n, 0.0) for each in directions] for n in case.species}
+    rows = {f"c_{n}": tuple(each.changes.get(n, 0.0) for each in directions) for n in case.species}
     read = {name for each in directions for name in (*each.used_up, *each.orders)}
     kept = [f"c_{name}" for name in case.species if name in read]
     implied = []
     for name in [each for each in rows if each not in kept]:
-        terms = _in_terms_of(rows[name], {each: rows[each] for each in kept})
+        terms = _in_terms_of(rows[name], tuple((each, rows[each]) for each in kept))
         weights = {name: 1.0} | {other: -factor for other, factor in terms or ()}
         fed = sum(weight * supplies[each][0][0] for each, weight in weights.items())
         held = sum(weight * supplies[each][1] for each, weight in weights.items())
@@ -140,12 +141,14 @@ def without(implied: tuple[Implied, ...], coordinates: Coordinates) -> Coordinat
     return LeanCoordinates(coordinates, implied) if implied else coordinates
 
 
+@functools.lru_cache
 def _in_terms_of(
-    row: list[float], others: Mapping[str, list[float]]
+    row: tuple[float, ...], named_rows: tuple[tuple[str, tuple[float, ...]], ...]
 ) -> tuple[tuple[str, float], ...] | None:
     """Return the multiples of other species' changes that make a species' own, if any do."""
     if not any(row):
         return ()
+    others = dict(named_rows)
     basis = np.reshape(list(others.values()), (len(others), len(row))).T
     factors = np.linalg.lstsq(basis, row)[0]
     factors = np.where(np.abs(factors - factors.round(6)) < 1e-12, factors.round(6), factors)

@@ -160,6 +160,8 @@ class BlockElimination:
 
 
 def _inverse(matrix: Floats) -> Floats:
+    if matrix.size == 1 and matrix.item():  # Most borders are, and LAPACK's call takes long.
+        return 1 / matrix
     try:
         return np.linalg.inv(matrix)
     except np.linalg.LinAlgError:

@@ -43,8 +43,10 @@ def goes_by_parcels(case: Case) -> bool:
     has_options = any(name.startswith("ts_") for name in PETSc.Options().getAll())
     if not is_free or not mesh.is_axial or has_options or case.control:
         return False
+    if case.is_gas or not flows_one_way(case):
+        return False
     variants = [case, steady_variant(case, case.initial.steady or {})]
-    if case.is_gas or not all(flows_one_way(each) and can_march(each) for each in variants):
+    if not all(flows_one_way(each) and can_march(each) for each in variants):
         return False
     signals = dict(series_in(case))
     is_fed = all(key[0] == "feed" for key in signals)
