@@ -38,11 +38,10 @@ def example(name, changes=None):
 def forget_earlier_studies():
     """Empty what a process keeps, which a patched function would otherwise not reach."""
     from tubular.model import recent
-    from tubular.studies import operating_points, tube_states
+    from tubular.studies import operating_points, spare_tubes, trial, tube_states
 
-    recent._recent.clear()
-    operating_points._recent.clear()
-    tube_states._recent.clear()
+    for module in (recent, operating_points, spare_tubes, trial, tube_states):
+        module._recent.clear()
 
 
 def stored_fields(folder, index=0):

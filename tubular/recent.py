@@ -26,6 +26,10 @@ class Recent(Generic[Kept]):
             kept[key] = kept.pop(key)
         return kept.get(key)
 
+    def take(self, key: Hashable) -> Kept | None:
+        """Return a key's value of this rank's own, if it is kept, and keep it no longer."""
+        return self._kept[MPI.COMM_SELF.handle].pop(key, None)
+
     def keep(self, key: Hashable, value: Kept, comm: MPI.Comm = MPI.COMM_SELF) -> None:
         """Keep a value, unless its communicator is one that the user may free."""
         kept = self._kept.get(comm.handle, {})

@@ -67,6 +67,12 @@ class Evaluator:
                 self._arrays[name][:] = self.model.values.get(name, 0.0)
         return self._arrays[name]
 
+    def reset(self) -> None:
+        """Give all that is not the space's own its first numbers again."""
+        for name in self._arrays.keys() - self.space.values.keys():
+            self._arrays[name][:] = self.model.values.get(name, 0.0)
+        self.unsettle()
+
     def _address(self, name: str) -> int:
         if name not in self._addresses:
             self._addresses[name] = self.array(name).ctypes.data

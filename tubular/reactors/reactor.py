@@ -81,12 +81,14 @@ class Reactor(Watched, ABC):
         instruments: What reads its sensors and sets its inputs, if it has an estimator.
         is_one_way: Whether nothing travels upstream, so that there is one steady state.
         is_lasting: Whether its nodes have not moved, and cannot be changed in a file.
+        will_serve_again: Whether it is kept for a later study's run.
     """
 
     coordinates = np.zeros((1, 3))
     tolerance_share = 1.0
     is_one_way = False
     is_lasting = True
+    will_serve_again = False
     _reported: tuple[str, ...]
     warnings: Sequence[str] = ()
     instruments: Any = None
@@ -95,8 +97,14 @@ class Reactor(Watched, ABC):
         self, case: Any, plant: Plant, space: Space, time_scale: float, target: Target | None
     ) -> None:
         super().__init__(case, plant, space, time_scale)
-        self.target: Target | None = target
         self.description: Summary = {"unknowns": self.size, "dimension": self.dimension}
+        self._adopt(case, target)
+
+    def _adopt(self, case: Any, target: Target | None) -> None:
+        """Take all of a case that its model leaves open, and a target."""
+        self.case = case
+        self.network = build_network(case)
+        self.target: Target | None = target
         for key, value in free_numbers(case).items():  # Its model may be another case's too.
             if key in self.model.symbols:
                 self.set(key, value)
@@ -165,7 +173,7 @@ class Reactor(Watched, ABC):
     def is_resolved(self, unknowns: PETSc.Vec) -> bool:
         """Say whether the state is a fair picture of the reactor, and no artefact of a mesh."""
 
-    @property
+    @functools.cached_property
     def balance(self) -> Balance:
         """The measure of how well it conserves mass and energy."""
         return Balance(self.case, self.network)
@@ -244,6 +252,7 @@ class Reactor(Watched, ABC):
         """Change some numbers by their keys, in the equations and in the case."""
         self.case = self.case.changed(values)
         self.network = build_network(self.case)
+        vars(self).pop("balance", None)
         for key, value in values.items():
             self.set(key, value)
 

@@ -79,11 +79,22 @@ class Tube(Reactor):
         if isinstance(plant.coordinates, LeanCoordinates):
             self.description["unknowns"] += mesh.graph.total * len(plant.coordinates.implied)
         self._weigh_the_coolant()
+
+    def renew(self, case: Case, target: Target | None) -> None:
+        """Become what a new tube would be, for a case that has the same model."""
+        self._evaluator.reset()
+        vars(self).pop("_reader", None)
+        vars(self).pop("resolution", None)
+        self.time_scale = _time_scale(case)
+        self._adopt(case, target)
+
+    def _adopt(self, case: Case, target: Target | None) -> None:
+        super()._adopt(case, target)
         self.rings = _rings(case)
         if target and TARGET_COOLANT in self.model.symbols:
             self.set(TARGET_COOLANT, target.coolant)
         # Bounds are kept to the tolerance times the step, however small the step.
-        if mesh.scheme.is_bounded:
+        if self.mesh.scheme.is_bounded:
             self.tolerance_share = max(smallest_step(case), 1e-4)
 
     def set(self, key: str, value: ArrayLike) -> None:
@@ -235,23 +246,20 @@ def flows_one_way(case: Case) -> bool:
     return not (tube.dispersion or conducts or tube.recycle or returns)
 
 
-def controlled_tube(
+def controlled_plant(
     case: Case,
     mesh: Discretisation,
-    target: Target | None,
     law: Law | None,
     varied: Collection[str] = (),
     implied: tuple[Implied, ...] = (),
-) -> Tube:
-    """Return the tube under the case's control, or under `law` in place of the case's own."""
+) -> TubePlant:
+    """Return the model under the case's control, or under `law` in place of the case's own."""
     control, traits = case.control, (mesh.scheme, tuple(varied), implied)
     if law or (control and control.is_custom):
-        plant = under_control(TubePlant(case, *traits), case, mesh, law)
-    elif control and control.law != "none":
-        plant = shared_plant(_closed_loop, case, *traits)
-    else:
-        plant = shared_plant(TubePlant, case, *traits)
-    return Tube(case, mesh, plant, target, varied)
+        return under_control(TubePlant(case, *traits), case, mesh, law)
+    if control and control.law != "none":
+        return shared_plant(_closed_loop, case, *traits)
+    return shared_plant(TubePlant, case, *traits)
 
 
 def under_control(plant: TubePlant, case: Case, mesh: Discretisation, law: Law | None) -> TubePlant:

@@ -65,6 +65,11 @@ def own_solvers() -> AbstractContextManager[None]:
     return without_options(_CHOOSING_OPTIONS)
 
 
+def has_users_options() -> bool:
+    """Say whether PETSc has any options but those that every study sets."""
+    return bool(PETSc.Options().getAll().keys() - {*DEFAULT_OPTIONS, "no_signal_handler"})
+
+
 def is_iterative(dimension: int, size: int) -> bool:
     """Say whether a system is too large to factorise."""
     limits = _LARGEST_DIRECT if _has_mumps() else _LARGEST_DIRECT_WITHOUT_MUMPS

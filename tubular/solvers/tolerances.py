@@ -60,6 +60,7 @@ class Tolerances:
         """Have `follow` take its next state as the start of a run."""
         self.tightening = self._first_tightening
         self._start = None
+        self.loosen(None)
 
     def follow(self, unknowns: PETSc.Vec) -> bool:
         """Suit the tolerances to a step from this state, and say whether they may have changed."""

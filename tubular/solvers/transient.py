@@ -105,6 +105,7 @@ class Integrator:
     ) -> None:
         refuse_unusable_options()
         self._leniency = leniency
+        self._earlier_solves = self._earlier_iterations = 0
         self._system = system
         self._stall_test = stall_test
         self._keeps_pace = keeps_pace or follows_a_log(system)
@@ -156,7 +157,14 @@ class Integrator:
     @property
     def linear_iterations(self) -> float:
         """The mean number of iterations of the linear solves so far."""
-        return self._stepper.getKSPIterations() / max(self._stepper.getSNESIterations(), 1)
+        solves = self._stepper.getSNESIterations() - self._earlier_solves
+        return (self._stepper.getKSPIterations() - self._earlier_iterations) / max(solves, 1)
+
+    @property
+    def can_start_again(self) -> bool:
+        """Whether its linear solver learns nothing from a run, as MUMPS and iterations do."""
+        factors = self._stepper.getSNES().getKSP().getPC()
+        return bool(factors.getType() == "lu" and factors.getFactorSolverType() != "mumps")
 
     def view(self) -> None:
         """Show the solver, if PETSc's options ask for that at the end of a run."""
@@ -168,8 +176,12 @@ class Integrator:
         self._matrix.destroy()
         free_garbage(self._system.comm)
 
-    def start_again(self) -> None:
+    def start_again(self, leniency: Leniency | None = None) -> None:
         """Forget the run so far, so that the next is as that of a new integrator."""
+        self._leniency = leniency
+        self._earlier_solves = self._stepper.getSNESIterations()
+        self._earlier_iterations = self._stepper.getKSPIterations()
+        self._stepper.setStepNumber(0)
         self.steps = 0
         self._log.progress.next_step = 0.0
         self._tolerances.start_again()

@@ -136,6 +136,9 @@ class SteadyStates(ABC):
         """Return that closed loop for the case's own run, which may need fewer unknowns."""
         return self.closed_loop(case, law)
 
+    def release(self) -> None:  # noqa: B027
+        """Note that nothing which `to_run` gave is used any more."""
+
     def setting(self) -> Hashable:
         """Return what else than the case a search depends on."""
         return None

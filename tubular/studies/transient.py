@@ -3,6 +3,7 @@
 import dataclasses
 import time as clock
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ class Transient(Trial):
             self.steps = notes["steps"]
         self._prepare()
 
-    @property
+    @cached_property
     def last(self) -> Snapshot:
         """The last state that has been reported."""
         return member(self._latest, -1)
@@ -99,7 +100,7 @@ class Transient(Trial):
         """Free the solvers, and return the mean number of iterations of a linear solve."""
         iterations = self._integrator.linear_iterations
         self._integrator.view()
-        self._integrator.close()
+        self._put_away()
         return iterations
 
     def _reported(self, outputs: list[float]) -> list[float]:
@@ -135,6 +136,7 @@ class Transient(Trial):
         self.statistics.note_lowest(times, snapshots)
         self._recorder.record(times, snapshots)
         self._latest = snapshots
+        vars(self).pop("last", None)
         self._compare(times, snapshots)
 
     def _balance_errors(self, times: Floats, snapshots: Snapshot) -> dict[str, Floats]:

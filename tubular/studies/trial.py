@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,9 @@ from tubular.errors import SolverError
 from tubular.interrupts import check_interrupt
 from tubular.model.characteristics import thermal_inertia
 from tubular.reactors.reactor import Content, Reactor
+from tubular.recent import Recent
 from tubular.results.readings import Glance, Snapshot
+from tubular.solvers.linear import has_users_options
 from tubular.solvers.newton import meet_constraints
 from tubular.solvers.stepping import Steps
 from tubular.solvers.transient import Integrator, StallTest
@@ -31,6 +33,7 @@ _COSTLY = 1e6
 _MOST_SLACK = 1e-3
 _MOST_NUMBERS_AT_ONCE = 30_000
 _MOST_OUTPUTS_AT_ONCE = 128
+_recent: Recent[Integrator] = Recent(4)
 
 
 def multiples(interval: float, end: float) -> list[float]:
@@ -101,6 +104,7 @@ class Trial:
             reactor.sample(time, unknowns)
         self._memory = memory(reactor.case) if reactor.dimension else math.inf
         self._slack = _slack(reactor, tolerance)
+        self._purpose: Hashable = None  # All that decides its integrator, if that may be kept.
 
     @property
     def is_finished(self) -> bool:
@@ -138,7 +142,16 @@ class Trial:
                 self._follow(steps)
                 check_interrupt(self.reactor.comm)
         finally:
-            self._integrator.close()
+            self._put_away()
+
+    def _put_away(self) -> None:
+        """Keep the integrator for the reactor's next run, or else free it."""
+        integrator = self._integrator
+        if self._purpose and self.is_finished and integrator.can_start_again:
+            integrator.start_again()
+            _recent.keep(self._purpose, integrator)
+        else:
+            integrator.close()
 
     def _reported(self, outputs: list[float]) -> list[float]:
         """Return those of the case's output times at which it reports."""
@@ -151,9 +164,15 @@ class Trial:
         # A singular law chatters with tiny steps that all succeed, so it is stopped sooner.
         stall_test = StallTest(500, 1e-2) if has_singular_law(reactor.case) else StallTest()
         absolute = reactor.negligible_errors() * share
-        tolerances = share * table.tolerance, absolute
+        relative, seeds = share * table.tolerance, reactor.seeds()
         leniency = None if self._slack is None else self._leniency
-        return Integrator(reactor, *tolerances, stall_test, reactor.seeds(), leniency=leniency)
+        if reactor.will_serve_again and not has_users_options():
+            errors = relative, *(each.array_r.tobytes() for each in (absolute, *seeds))
+            self._purpose = reactor, reactor.rings, stall_test, errors
+        if self._purpose and (integrator := _recent.take(self._purpose)):
+            integrator.start_again(leniency)
+            return integrator
+        return Integrator(reactor, relative, absolute, stall_test, seeds, leniency=leniency)
 
     def _leniency(self, restarted: float, time: float) -> PETSc.Vec | None:
         """Allow errors to a front that is passing, and that no output will show."""

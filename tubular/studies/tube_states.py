@@ -23,7 +23,7 @@ from tubular.parallel import together
 from tubular.reactors.estimated_tube import EstimatorsTube, measured
 from tubular.reactors.reactor import Content, Reactor
 from tubular.reactors.resolution import fixed_edges
-from tubular.reactors.tube import Tube, controlled_tube, flows_one_way
+from tubular.reactors.tube import Tube, controlled_plant, flows_one_way
 from tubular.recent import Recent
 from tubular.results.recorder import Recorder
 from tubular.solvers.corrector import Path
@@ -52,6 +52,7 @@ from tubular.studies.candidates import (
 )
 from tubular.studies.marching import TOLERANCE, March
 from tubular.studies.operating_points import Family, Found, SteadyStates, may_be_kept, study_key
+from tubular.studies.spare_tubes import Spares
 from tubular.studies.tube_estimator import estimator_edges, first_guess
 
 _CHEAP_UNKNOWNS = 1500
@@ -83,6 +84,7 @@ class TubeStates(SteadyStates):
         self.may_interpolate = False
         self.estimator_edges: Floats | None = None
         self._estimators: dict[int, tuple[Case, EstimatorsTube, Content]] = {}
+        self._spares = Spares()
 
     def open_loop(self, case: Case, varied: Collection[str] = ()) -> Tube:
         """Return the tube with no controller."""
@@ -95,14 +97,22 @@ class TubeStates(SteadyStates):
         if case.estimator:
             return self._estimated(case, self.mesh, law)
         target = self.target(case) if case.control else None
-        return controlled_tube(case, self.mesh, target, law, self.varied)
+        plant = controlled_plant(case, self.mesh, law, self.varied)
+        return Tube(case, self.mesh, plant, target, self.varied)
 
     def to_run(self, case: Case, law: Law | None) -> Tube:
         """Return that tube without the fields that follow from the others in its run."""
         if case.estimator or not self.mesh:
             return self.closed_loop(case, law)
         target = self.target(case) if case.control else None
-        return controlled_tube(case, self.mesh, target, law, (), case.remembered(implied_fields))
+        if law or (case.control and case.control.is_custom):
+            plant = controlled_plant(case, self.mesh, law, (), case.remembered(implied_fields))
+            return Tube(case, self.mesh, plant, target)
+        return self._spares.tube(case, self.mesh, target)
+
+    def release(self) -> None:
+        """Leave the tubes of the runs to later studies."""
+        self._spares.give_back()
 
     def setting(self) -> Hashable:
         """Return the mesh, on which the search is made if there is one."""
