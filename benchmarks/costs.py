@@ -1,5 +1,6 @@
 """What each part of a job costs, beside the job without it."""
 
+import itertools
 import statistics
 import time
 from collections.abc import Callable, Iterator
@@ -21,8 +22,14 @@ def again() -> Iterator[Row]:
     ]:
         case = tubular.load_case(ROOT / f"runs/{name}.toml", changes)
 
-        def call(case: tubular.Case = case, key: str = key) -> tuple[float, float]:
-            variant = nudged(case, key, number_of(case, key))
+        # The values are a sweep's: a change in the last digit could find more to reuse.
+        first = number_of(case, key)
+        values = itertools.count(first, 1e-4 * first)
+
+        def call(
+            case: tubular.Case = case, key: str = key, values: Iterator[float] = values
+        ) -> tuple[float, float]:
+            variant = case.changed({key: next(values)})
             start = time.perf_counter()
             seconds = tubular.run(variant).summary["seconds"]
             return time.perf_counter() - start, seconds["transient"] + seconds["output"]
