@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from benchmarks import LAUNCH_ENVIRONMENT
@@ -102,15 +103,34 @@ def sizes() -> Iterator[Row]:
         yield times_as_much(f"{work}: memory", against, (large["memory"], small["memory"]), "B")
 
 
+def _two_ranks() -> Iterator[Row]:
+    """Time two ranks, and two runs that never wait for each other: all that the cores can give."""
+
+    def run(count: int) -> dict[str, Any]:
+        longer = {"end": 20, "output_interval": 20, "tolerance": 1e-4}
+        return _tube("3d", 146, 12, count, time=longer)
+
+    alone, shared, side_by_side = [], [], []
+    for _ in range(5):
+        alone.append(run(1))
+        shared.append(run(2))
+        with ThreadPoolExecutor(2) as pool:
+            side_by_side += pool.map(run, (1, 1))
+    one, two, each = (
+        statistics.median(summary["step"] for summary in runs)
+        for runs in (alone, shared, side_by_side)
+    )
+    for work, against, step in [
+        (f"3D, {alone[0]['unknowns']:,} unknowns, two ranks", "one rank", two),
+        ("Two such runs at once, on one rank each", "one after the other", each / 2),
+    ]:
+        measured = f"{duration(step)} against {duration(one)} a step"
+        yield Row(work, against, measured, speed(step, one))
+
+
 def ranks() -> Iterator[Row]:
     """Compare two ranks with one, and count iterations on more ranks than there are cores."""
-    longer = {"time": {"end": 20, "output_interval": 20, "tolerance": 1e-4}}
-    rounds = [[_tube("3d", 146, 12, count, **longer) for count in (1, 2)] for _ in range(5)]
-    one, two = (
-        statistics.median(run["step"] for run in each) for each in zip(*rounds, strict=True)
-    )
-    work = f"3D, {rounds[0][0]['unknowns']:,} unknowns, two ranks"
-    yield Row(work, "one rank", f"{duration(two)} against {duration(one)} a step", speed(two, one))
+    yield from _two_ranks()
     # Steps as long as the residence time leave the solver most of a steady problem.
     hard = {"control": None, "time": {"end": 300, "output_interval": 300}}
     hard["initial"] = {"concentrations": {"A": 1000}}
