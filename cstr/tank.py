@@ -14,7 +14,7 @@ from cstr.plant import VOLUME, TankPlant
 from cstr.vessel import FLOW, Vessel
 from tubular.arrays import Floats
 from tubular.case.signals import values_of
-from tubular.control.own_law import Law, load_law
+from tubular.control.own_law import Law, has_own_law, load_law
 from tubular.kernels.space import Space
 from tubular.model.characteristics import thermal_inertia
 from tubular.model.coordinates import state_by_name
@@ -172,7 +172,7 @@ def controlled_tank(
     case: Case, target: Target | None, law: Law | None, varied: Collection[str] = ()
 ) -> Tank:
     """Return the tank under the case's control, or under `law` in place of the case's own."""
-    if law or (case.control and case.control.is_custom):
+    if has_own_law(case, law):
         return Tank(case, under_control(own_plant(case, varied), case, law), target)
     return Tank(case, shared_plant(_closed_loop, case, tuple(varied)), target)
 

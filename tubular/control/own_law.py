@@ -56,6 +56,11 @@ Law: TypeAlias = Callable[[Observation], ArrayLike | Mapping[str, ArrayLike]]
 """Returns the jacket temperature, in K, at each node, or one for all; or each input by its key."""
 
 
+def has_own_law(case: Any, law: Law | None) -> bool:
+    """Say whether a user's law controls a case: this one, or else one in a file that it names."""
+    return bool(law or (case.control and case.control.is_custom))
+
+
 def load_law(reference: str) -> Law:
     """Run the file of `file.py:function`, and return that function."""
     file, _, name = reference.rpartition(":")

@@ -13,7 +13,7 @@ from tubular.case import Case
 from tubular.case.case import refusal
 from tubular.case.schema import FEED
 from tubular.control.own_controller import OwnController
-from tubular.control.own_law import Law, load_law
+from tubular.control.own_law import Law, has_own_law, load_law
 from tubular.control.tube import TARGET_COOLANT, control_tube
 from tubular.errors import SolverError
 from tubular.fem.discretisation import Discretisation
@@ -255,7 +255,7 @@ def controlled_plant(
 ) -> TubePlant:
     """Return the model under the case's control, or under `law` in place of the case's own."""
     control, traits = case.control, (mesh.scheme, tuple(varied), implied)
-    if law or (control and control.is_custom):
+    if has_own_law(case, law):
         return under_control(TubePlant(case, *traits), case, mesh, law)
     if control and control.law != "none":
         return shared_plant(_closed_loop, case, *traits)

@@ -162,7 +162,7 @@ class Integrator:
 
     @property
     def can_start_again(self) -> bool:
-        """Whether its linear solver learns nothing from a run, as MUMPS and iterations do."""
+        """Whether its linear solver is PETSc's own LU. Others carry something over from a run."""
         factors = self._stepper.getSNES().getKSP().getPC()
         return bool(factors.getType() == "lu" and factors.getFactorSolverType() != "mumps")
 

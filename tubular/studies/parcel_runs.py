@@ -45,12 +45,12 @@ def goes_by_parcels(case: Case) -> bool:
         return False
     if case.is_gas or not flows_one_way(case):
         return False
-    variants = [case, steady_variant(case, case.initial.steady or {})]
-    if not all(flows_one_way(each) and can_march(each) for each in variants):
+    start = steady_variant(case, case.initial.steady or {})
+    if not (flows_one_way(start) and can_march(case) and can_march(start)):
         return False
     signals = dict(series_in(case))
     is_fed = all(key[0] == "feed" for key in signals)
-    is_global = case.mixture.isothermal and variants[1].feed.temperature != case.feed.temperature
+    is_global = case.mixture.isothermal and start.feed.temperature != case.feed.temperature
     is_global |= case.mixture.isothermal and ("feed", "temperature") in signals
     kinks = sum(len(each.times) for each in signals.values())
     return is_fed and not is_global and kinks <= _MOST_KINKS and thermal_inertia(case) == 1

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tubular.control.own_law import Law
+from tubular.control.own_law import Law, has_own_law
 from tubular.errors import SolverError
 from tubular.model.scales import least_ranges, mesh_tolerance
 from tubular.reactors.estimator import Lesson
@@ -40,7 +40,7 @@ class Runs:
         self.recorder = states.recorder
         self.tolerance: float = case.time.tolerance
         control = case.control
-        self.is_repeatable = not (control and control.sample_time and (law or control.is_custom))
+        self.is_repeatable = not (control and control.sample_time and has_own_law(case, law))
         self.earlier: Trial | None = None
         self._lessons: Mapping[float, Lesson] = {}
 

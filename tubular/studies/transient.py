@@ -97,7 +97,7 @@ class Transient(Trial):
         assert self._integrator
 
     def _close(self) -> float:
-        """Free the solvers, and return the mean number of iterations of a linear solve."""
+        """Put the solvers away, and return the mean number of iterations of a linear solve."""
         iterations = self._integrator.linear_iterations
         self._integrator.view()
         self._put_away()

@@ -148,7 +148,7 @@ class Trial:
         """Keep the integrator for the reactor's next run, or else free it."""
         integrator = self._integrator
         if self._purpose and self.is_finished and integrator.can_start_again:
-            integrator.start_again()
+            integrator.start_again()  # Its leniency would keep this run alive.
             _recent.keep(self._purpose, integrator)
         else:
             integrator.close()

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 from tubular.arrays import Floats
 from tubular.case import Case
-from tubular.control.own_law import Law
+from tubular.control.own_law import Law, has_own_law
 from tubular.errors import SolverError
 from tubular.fem.discretisation import Discretisation
 from tubular.fem.recent import discretised
@@ -105,7 +105,7 @@ class TubeStates(SteadyStates):
         if case.estimator or not self.mesh:
             return self.closed_loop(case, law)
         target = self.target(case) if case.control else None
-        if law or (case.control and case.control.is_custom):
+        if has_own_law(case, law):
             plant = controlled_plant(case, self.mesh, law, (), case.remembered(implied_fields))
             return Tube(case, self.mesh, plant, target)
         return self._spares.tube(case, self.mesh, target)
