@@ -54,17 +54,21 @@ class Tank(Reactor):
         target: Target | None = None,
         varied: Collection[str] = (),
     ) -> None:
-        flow = max(values_of(case.feed_signals().flow))
-        time_scale = case.time.end if case.time else 1.0
-        if flow:
-            time_scale = case.tank.volume / flow * thermal_inertia(case) * case.voidage
         plant = plant or shared_plant(TankPlant, case, None, tuple(varied))
-        super().__init__(case, plant, Space.point(), time_scale, target)
+        super().__init__(case, plant, Space.point(), _time_scale(case), target)
         self._reported = tuple(self.model.outputs)
-        if target is not None:
-            self._aim_at(target, is_controlled=plant.is_controlled)
 
-    def _aim_at(self, target: Target, *, is_controlled: bool) -> None:
+    def renew(self, case: Case, target: Target | None) -> None:
+        """Become what a new tank would be, for a case that has the same model."""
+        self.time_scale = _time_scale(case)
+        super().renew(case, target)
+
+    def _adopt(self, case: Case, target: Target | None) -> None:
+        super()._adopt(case, target)
+        if target is not None:
+            self._aim_at(target)
+
+    def _aim_at(self, target: Target) -> None:
         """Describe the target, fix the bands in which it is reached, and tell any law of it."""
         case = self.case
         vessel = Vessel.of(case)
@@ -80,7 +84,7 @@ class Tank(Reactor):
         for name in () if case.is_semi_batch else self.species:
             least = _ABSENT * self.unknowns[name].scale
             self._bands[name] = _SETTLED_SHARE * max(self._aim[name], least)
-        if is_controlled:
+        if self.plant.is_controlled:
             for key, value in target.inputs.items():
                 self.set(f"control.target.{key}", value)
 
@@ -168,13 +172,17 @@ class Tank(Reactor):
         return Snapshot(row, outlet, {}, {}, reading, lowest, warnings, self.saturated(outputs))
 
 
-def controlled_tank(
-    case: Case, target: Target | None, law: Law | None, varied: Collection[str] = ()
-) -> Tank:
-    """Return the tank under the case's control, or under `law` in place of the case's own."""
+def _time_scale(case: Case) -> float:
+    if flow := max(values_of(case.feed_signals().flow)):
+        return case.tank.volume / flow * thermal_inertia(case) * case.voidage
+    return case.time.end if case.time else 1.0
+
+
+def controlled_plant(case: Case, law: Law | None, varied: Collection[str] = ()) -> TankPlant:
+    """Return the model under the case's control, or under `law` in place of the case's own."""
     if has_own_law(case, law):
-        return Tank(case, under_control(own_plant(case, varied), case, law), target)
-    return Tank(case, shared_plant(_closed_loop, case, tuple(varied)), target)
+        return under_control(own_plant(case, varied), case, law)
+    return shared_plant(_closed_loop, case, tuple(varied))
 
 
 def _closed_loop(case: Case, varied: tuple[str, ...]) -> TankPlant:

@@ -1,6 +1,7 @@
 """The tanks of a study, and the targets that their set-points ask for."""
 
 from collections.abc import Collection
+from functools import partial
 
 from petsc4py import PETSc
 
@@ -10,10 +11,10 @@ from cstr.laws.build import build_law
 from cstr.laws.power_shaping import PowerShaping
 from cstr.laws.requirements import is_held_by_outflow
 from cstr.steady_states import all_steady_states, isothermal_tank, round_off
-from cstr.tank import Tank, controlled_tank
+from cstr.tank import Tank, controlled_plant
 from cstr.vessel import FLOW, Vessel
 from tubular.case.case import believed, refusal, steady_variant
-from tubular.control.own_law import Law
+from tubular.control.own_law import Law, has_own_law
 from tubular.errors import SolverError
 from tubular.reactors.reactor import Reactor, Target
 from tubular.solvers.continuation import Branch, Point
@@ -40,13 +41,25 @@ class TankStates(SteadyStates):
     def closed_loop(self, case: Case, law: Law | None) -> Tank:
         """Return the tank with its target and its law, in the case's coordinates."""
         if case.control is None:
-            return controlled_tank(case, None, None, self.varied)
-        target = self.target(case)
-        if case.control.law == "power-shaping":
-            _require_minimum(case, target)
+            return Tank(case, controlled_plant(case, None, self.varied))
+        target = self._checked_target(case)
         if case.estimator:
             return estimated_tank(case, target, law, self.start(believed(case, first_guess=True)))
-        return controlled_tank(case, target, law, self.varied)
+        return Tank(case, controlled_plant(case, law, self.varied), target)
+
+    def to_run(self, case: Case, law: Law | None) -> Tank:
+        """Return that tank, which may have served an earlier study."""
+        if case.estimator or has_own_law(case, law):
+            return self.closed_loop(case, law)
+        target = self._checked_target(case) if case.control else None
+        plant = controlled_plant(case, None, self.varied)
+        return self.spares.lend(plant, partial(Tank, case, plant, target), case, target)
+
+    def _checked_target(self, case: Case) -> Target:
+        target = self.target(case)
+        if case.control and case.control.law == "power-shaping":
+            _require_minimum(case, target)
+        return target
 
     def search(self, case: Case, *, assessed: bool) -> Found:
         """Return a tank's steady states, whose only error is that of Newton's method."""

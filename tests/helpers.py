@@ -38,9 +38,9 @@ def example(name, changes=None):
 def forget_earlier_studies():
     """Empty what a process keeps, which a patched function would otherwise not reach."""
     from tubular.model import recent
-    from tubular.studies import operating_points, spare_tubes, trial, tube_states
+    from tubular.studies import operating_points, spares, trial, tube_states
 
-    for module in (recent, operating_points, spare_tubes, trial, tube_states):
+    for module in (recent, operating_points, spares, trial, tube_states):
         module._recent.clear()
 
 

@@ -100,6 +100,11 @@ class Reactor(Watched, ABC):
         self.description: Summary = {"unknowns": self.size, "dimension": self.dimension}
         self._adopt(case, target)
 
+    def renew(self, case: Any, target: Target | None) -> None:
+        """Become what a new reactor would be, for a case that has the same model."""
+        self._evaluator.reset()
+        self._adopt(case, target)
+
     def _adopt(self, case: Any, target: Target | None) -> None:
         """Take all of a case that its model leaves open, and a target."""
         self.case = case

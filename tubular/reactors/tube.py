@@ -82,11 +82,10 @@ class Tube(Reactor):
 
     def renew(self, case: Case, target: Target | None) -> None:
         """Become what a new tube would be, for a case that has the same model."""
-        self._evaluator.reset()
         vars(self).pop("_reader", None)
         vars(self).pop("resolution", None)
         self.time_scale = _time_scale(case)
-        self._adopt(case, target)
+        super().renew(case, target)
 
     def _adopt(self, case: Case, target: Target | None) -> None:
         super()._adopt(case, target)

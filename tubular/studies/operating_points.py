@@ -17,6 +17,7 @@ from tubular.solvers.newton import steady_state_near
 from tubular.solvers.steady import Search
 from tubular.solvers.system import STEADY
 from tubular.studies.accuracy import Accuracy
+from tubular.studies.spares import Spares
 
 
 class Found(NamedTuple):
@@ -104,6 +105,7 @@ class SteadyStates(ABC):
 
     Attributes:
         varied: The keys that must be parameters of a closed loop.
+        spares: What lends the reactors of `to_run`.
     """
 
     def __init__(self, recorder: Recorder) -> None:
@@ -111,6 +113,7 @@ class SteadyStates(ABC):
         self._known: dict[str, tuple[Reactor, PETSc.Vec]] = {}
         self._followed: dict[str, tuple[Reactor, PETSc.Vec]] = {}
         self.varied: Sequence[str] = ()
+        self.spares = Spares()
 
     @abstractmethod
     def open_loop(self, case: Any, varied: Collection[str] = ()) -> Reactor:
@@ -135,9 +138,6 @@ class SteadyStates(ABC):
     def to_run(self, case: Any, law: Law | None) -> Reactor:
         """Return that closed loop for the case's own run, which may need fewer unknowns."""
         return self.closed_loop(case, law)
-
-    def release(self) -> None:  # noqa: B027
-        """Note that nothing which `to_run` gave is used any more."""
 
     def setting(self) -> Hashable:
         """Return what else than the case a search depends on."""

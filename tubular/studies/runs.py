@@ -63,7 +63,7 @@ class Runs:
             self.earlier = transient
         accuracy.record(self.case, self.recorder)
         self._warn(transient, accuracy)
-        self.states.release()
+        self.states.spares.give_back()
 
     def prepare(self, *, resumed: bool) -> None:
         """Choose the mesh. A tank has none."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
@@ -52,7 +53,6 @@ from tubular.studies.candidates import (
 )
 from tubular.studies.marching import TOLERANCE, March
 from tubular.studies.operating_points import Family, Found, SteadyStates, may_be_kept, study_key
-from tubular.studies.spare_tubes import Spares
 from tubular.studies.tube_estimator import estimator_edges, first_guess
 
 _CHEAP_UNKNOWNS = 1500
@@ -84,7 +84,6 @@ class TubeStates(SteadyStates):
         self.may_interpolate = False
         self.estimator_edges: Floats | None = None
         self._estimators: dict[int, tuple[Case, EstimatorsTube, Content]] = {}
-        self._spares = Spares()
 
     def open_loop(self, case: Case, varied: Collection[str] = ()) -> Tube:
         """Return the tube with no controller."""
@@ -105,14 +104,14 @@ class TubeStates(SteadyStates):
         if case.estimator or not self.mesh:
             return self.closed_loop(case, law)
         target = self.target(case) if case.control else None
+        mesh, implied = self.mesh, case.remembered(implied_fields)
         if has_own_law(case, law):
-            plant = controlled_plant(case, self.mesh, law, (), case.remembered(implied_fields))
-            return Tube(case, self.mesh, plant, target)
-        return self._spares.tube(case, self.mesh, target)
-
-    def release(self) -> None:
-        """Leave the tubes of the runs to later studies."""
-        self._spares.give_back()
+            return Tube(case, mesh, controlled_plant(case, mesh, law, (), implied), target)
+        alike = (each for each in self.spares.lent.values() if each.case is case)
+        known = next((each.plant for each in alike if each.mesh.scheme == mesh.scheme), None)
+        plant = known or controlled_plant(case, mesh, None, (), implied)
+        make = partial(Tube, case, mesh, plant, target)
+        return self.spares.lend((plant, mesh), make, case, target)
 
     def setting(self) -> Hashable:
         """Return the mesh, on which the search is made if there is one."""

@@ -1,9 +1,10 @@
-"""A run on the tube and the integrator of an earlier one must be as one on new ones."""
+"""A run on the reactor and the integrator of an earlier one must be as one on new ones."""
 
 import pytest
 
+import cstr
 import tubular
-from tests.helpers import example, forget_earlier_studies
+from tests.helpers import RUNS, example, forget_earlier_studies
 from tubular.model.recent import free_numbers
 from tubular.reactors.tube import Tube
 from tubular.solvers.transient import Integrator
@@ -13,7 +14,8 @@ SAMPLED = {"control.sample_time": 4, "control.rate_limit": 0.3}
 
 
 def outcome(case, **arguments):
-    result = tubular.run(case, **arguments)
+    run = cstr.run if isinstance(case, cstr.Case) else tubular.run
+    result = run(case, **arguments)
     summary = {name: each for name, each in result.summary.items() if "seconds" not in name}
     return summary, {name: list(each) for name, each in result.history.items()}
 
@@ -38,6 +40,17 @@ def test_a_run_leaves_nothing_to_the_next(name, changes, monkeypatch):
     other = {key: 1.01 * value for key, value in free_numbers(case).items()}
     tubular.run(case.changed(other | {"time.end": 23, "probes": {"a": [0.6], "b": [0.1]}}))
     monkeypatch.setattr(Tube, "__init__", None)
+    monkeypatch.setattr(Integrator, "__init__", None)
+    assert outcome(case) == expected
+
+
+@pytest.mark.parametrize("changes", [{}, {"control": None}, SAMPLED])
+def test_a_tanks_run_leaves_nothing_to_the_next(changes, monkeypatch):
+    short = {"time.end": 30, "time.output_interval": 10}
+    case = cstr.load_case(RUNS / "tank-availability.toml", short | changes)
+    expected = first_outcome(case)
+    other = {key: 1.01 * value for key, value in free_numbers(case).items()}
+    assert outcome(case.changed(other | {"time.end": 23})) != expected
     monkeypatch.setattr(Integrator, "__init__", None)
     assert outcome(case) == expected
 
