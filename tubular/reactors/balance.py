@@ -63,8 +63,9 @@ class RunningBalance:
         self._names = [*first.held, THROUGHPUT]
         self._times = np.zeros(0)
         self._rates = np.zeros((0, len(self._names)))
-        self._totals = self._rates
+        self._start = 0  # The row at which the last steps start.
         self._expected: Floats = np.array([*first.held.values(), first.volume])
+        self._at_start = self._expected
         self.largest = {"mass": 0.0, "energy": 0.0}
 
     def follow(self, times: Floats, readings: Reading, *, afresh: bool) -> None:
@@ -73,20 +74,18 @@ class RunningBalance:
         rates = np.array([*readings.gains.values(), readings.inflow]).T
         self._times = np.concatenate([self._times[kept], times])
         self._rates = np.concatenate([self._rates[kept], rates])
-        ends = times[1:] if afresh else times
-        _, gained = integrated(self._times, self._rates, ends, POINTS)
-        self._totals = np.concatenate([self._expected[None], gained]).cumsum(axis=0)
-        self._expected = self._totals[-1]
+        self._start = 0 if afresh else len(self._times) - len(times) - 1
+        self._at_start = self._expected
+        self._expected = self._totals(times[-1:])[0]
+
+    def _totals(self, times: Floats) -> Floats:
+        if not len(self._times):
+            return self._expected[None]
+        return self._at_start + integrated(self._times, self._rates, times, POINTS, self._start)
 
     def errors(self, times: Floats, readings: Reading) -> dict[str, Floats]:
         """Return the relative errors of mass and energy at some times within the last steps."""
-        totals = self._expected[None]
-        if len(self._times):
-            rows, gained = integrated(self._times, self._rates, times, POINTS)
-            rows = np.maximum(rows - len(self._times) + len(self._totals), 0)
-            gained[times <= self._times[-len(self._totals)]] = 0.0
-            totals = self._totals[rows] + gained
-        expected = dict(zip(self._names, totals.T, strict=True))
+        expected = dict(zip(self._names, self._totals(times).T, strict=True))
         imbalance = {name: held - expected[name] for name, held in readings.held.items()}
         errors = self._balance.errors(imbalance, expected[THROUGHPUT])
         self.largest = {name: max(self.largest[name], float(errors[name].max())) for name in errors}

@@ -13,7 +13,7 @@ from tubular.model.recent import shared_plant
 from tubular.model.scales import tolerance as case_tolerance
 from tubular.reactors.reactor import Reactor
 from tubular.results.readings import Snapshot
-from tubular.solvers.polynomials import lagrange_table, recent_rows
+from tubular.solvers.polynomials import lagrange_table
 from tubular.solvers.stepping import POINTS
 from tubular.solvers.transient import IntegrationError, Integrator, StallTest, own_integration
 
@@ -89,7 +89,8 @@ class Trajectory:
         """Return each unknown, in its own unit, at some times."""
         times = times.clip(self.times[0], self.times[-1])
         ends = self._knots[:-1].searchsorted(times)
-        rows = recent_rows(ends, POINTS, self._earliest[ends])
+        rows = ends[:, None] - np.arange(POINTS)
+        rows[rows < self._earliest[ends, None]] = -1  # That knot is the NaN.
         weights = lagrange_table(self._knots[rows], times)
         states = np.einsum("tk,tku->tu", weights, self._states[rows])
         named = self._parcel.by_name(states, scaled=scaled)

@@ -24,7 +24,12 @@ enum {{ FINAL_ASSEMBLY = {PETSc.Mat.AssemblyType.FINAL}, INSERT = {PETSc.InsertM
 typedef int{8 * np.dtype(PETSc.IntType).itemsize}_t PetscInt;
 typedef void *Vec, *Mat;
 """
-_OF_EVERY_RUN = "kernels/assembly.c", "solvers/modified_newton.c", "solvers/stepping.c"
+_OF_EVERY_RUN = (
+    "kernels/assembly.c",
+    "solvers/modified_newton.c",
+    "solvers/stepping.c",
+    "solvers/polynomials.c",
+)
 _libraries: dict[tuple[str, int], ctypes.CDLL] = {}
 
 
@@ -49,11 +54,12 @@ def load_native(file: str, comm: MPI.Comm) -> ctypes.CDLL:
         source = _source(file)
         library = load_library(source, lambda: source, comm)
         listed = source.partition("EXPORT struct {")[2].partition("} petsc;")[0]
-        names = re.findall(r"\(\*(\w+)\)", listed)
-        petsc = ctypes.CDLL(PETSc.__file__)
-        table = (ctypes.c_void_p * len(names)).in_dll(library, "petsc")
-        table[:] = [address_of(getattr(petsc, name)) for name in names]
+        if names := re.findall(r"\(\*(\w+)\)", listed):
+            petsc = ctypes.CDLL(PETSc.__file__)
+            table = (ctypes.c_void_p * len(names)).in_dll(library, "petsc")
+            table[:] = [address_of(getattr(petsc, name)) for name in names]
         _libraries[file, comm.size] = library
+        _libraries.setdefault((file, 1), library)  # A rank that is alone waits for no other.
     return _libraries[file, comm.size]
 
 

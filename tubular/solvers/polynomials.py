@@ -1,64 +1,84 @@
-"""The polynomial through values at a few times."""
+"""The polynomials through rows of values at a few times, by the loops in `polynomials.c`."""
 
-import math
+import ctypes
+import functools
+from ctypes import POINTER, Structure, c_int64, c_void_p
+from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
-from tubular.arrays import Floats, Integers
+from tubular.arrays import Floats
+from tubular.solvers.native import load_native
 
-_GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
-
-
-def lagrange_table(knots: Floats, points: Floats) -> Floats:
-    """Return each knot's weight in the polynomial's value, for each row of knots and its point.
-
-    A NaN is no knot. Several rows of points give a table each.
-    """
-    own = np.ascontiguousarray(knots.T)
-    gaps = own[None] - own[:, None]
-    is_other = np.abs(gaps) > 0
-    distances = (points[..., None, :] - own)[..., None, :]
-    factors = np.where(is_other, distances / np.where(is_other, gaps, 1.0), 1.0)
-    return (factors.prod(axis=-3) * (own == own)).swapaxes(-1, -2)
+_SOURCE = "solvers/polynomials.c"
 
 
-def recent_rows(last: Integers, count: int, earliest: Integers | int = 0) -> Integers:
-    """Return so many rows up to each of some, with -1 for those before the earliest."""
-    rows = last[:, None] - np.arange(count)
-    return np.where(rows >= np.asarray(earliest)[..., None], rows, -1)
-
-
-def interpolated(knots: Floats, rows: Floats, times: Floats, count: int) -> Floats:
-    """Return a row for each time, from so many rows up to that of the knot after it."""
-    used = recent_rows(_ends_after(knots, times), count)
-    return _combined(lagrange_table(np.append(knots, np.nan)[used], times), rows, used)
-
-
-def osculated(knots: Floats, rows: Floats, slopes: Floats, times: Floats, count: int) -> Floats:
-    """Do as `interpolated`, with Hermite's polynomial, which has the rows' slopes too."""
-    used = recent_rows(_ends_after(knots, times), count)
-    own = np.append(knots, np.nan)[used]
-    gaps = own[:, :, None] - own[:, None]
-    rises = np.divide(1.0, gaps, out=np.zeros(gaps.shape), where=np.abs(gaps) > 0).sum(axis=2)
-    squares = lagrange_table(own, times) ** 2
-    of_slopes = np.where(used < 0, 0.0, (times[:, None] - own) * squares)
-    return _combined(squares - 2 * rises * of_slopes, rows, used) + _combined(
-        of_slopes, slopes, used
+class _Log(Structure):
+    _fields_ = (
+        *((name, c_void_p) for name in ("knots", "rows", "slopes")),
+        *((name, c_int64) for name in ("count", "width", "points")),
     )
 
 
-def integrated(knots: Floats, rows: Floats, times: Floats, count: int) -> tuple[Integers, Floats]:
-    """Return the knot before each time, and the integral of such rows from there to the time."""
-    ends = _ends_after(knots, times)
-    starts, used = knots[ends - 1], recent_rows(ends, count)
-    lengths, own = times - starts, np.append(knots, np.nan)[used]
-    early, late = lagrange_table(own, starts + lengths * _GAUSS_POINTS[:, None])
-    return ends - 1, _combined((early + late) * lengths[:, None] / 2, rows, used)
+def share_polynomials(comm: MPI.Comm) -> None:
+    """Let one rank compile the loops for all, which else each would do for itself. Collective."""
+    load_native(_SOURCE, comm)
 
 
-def _ends_after(knots: Floats, times: Floats) -> Integers:
-    return np.minimum(np.maximum(knots.searchsorted(times), 1), len(knots) - 1)
+def lagrange_table(knots: Floats, times: Floats) -> Floats:
+    """Return each knot's weight in the polynomial's value, for each row of knots and its time.
+
+    A NaN is no knot.
+    """
+    knots, times = _plain(knots), _plain(times)
+    weights = np.empty(knots.shape)
+    addresses = knots.ctypes.data, knots.shape[1], times.ctypes.data
+    _library().tabulate(*addresses, len(times), weights.ctypes.data)
+    return weights
 
 
-def _combined(weights: Floats, rows: Floats, used: Integers) -> Floats:
-    return np.asarray((weights[:, None] @ rows[np.maximum(used, 0)])[:, 0])
+def interpolated(
+    knots: Floats, rows: Floats, times: Floats, points: int, slopes: Floats | None = None
+) -> Floats:
+    """Return a row for each of some times, from so many rows up to that of the knot after it.
+
+    With the rows' slopes, the polynomial is Hermite's.
+    """
+    knots, rows, times = _plain(knots), _plain(rows), _plain(times)
+    log = _log(knots, rows, points)
+    if slopes is not None:
+        slopes = _plain(slopes)
+        log.slopes = slopes.ctypes.data
+    values = np.zeros((len(times), log.width))
+    _library().interpolate(log, times.ctypes.data, len(times), values.ctypes.data)
+    return values
+
+
+def integrated(knots: Floats, rows: Floats, times: Floats, points: int, start: int) -> Floats:
+    """Return their integral from the knot `start` to each of some rising times, or else zero."""
+    knots, rows, times = _plain(knots), _plain(rows), _plain(times)
+    log = _log(knots, rows, points)
+    values, work = np.zeros((len(times), log.width)), np.zeros(log.width)
+    addresses = times.ctypes.data, len(times), values.ctypes.data
+    _library().integrate(log, *addresses, start, work.ctypes.data)
+    return values
+
+
+def _plain(values: Floats) -> Floats:
+    return np.ascontiguousarray(values, dtype=float)
+
+
+def _log(knots: Floats, rows: Floats, points: int) -> _Log:
+    assert len(rows) == len(knots) > 1, "the loops read a row for each knot, and two at least"
+    return _Log(knots.ctypes.data, rows.ctypes.data, None, *rows.shape, points)
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    library = load_native(_SOURCE, MPI.COMM_SELF)
+    of_times: list[Any] = [c_void_p, c_int64, c_void_p]
+    library.tabulate.argtypes = [c_void_p, c_int64, *of_times]
+    library.interpolate.argtypes = [POINTER(_Log), *of_times]
+    library.integrate.argtypes = [POINTER(_Log), *of_times, c_int64, c_void_p]
+    return library

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from tubular.arrays import Floats
 from tubular.solvers.modified_newton import State
 from tubular.solvers.native import checked, load_native
-from tubular.solvers.polynomials import interpolated, osculated
+from tubular.solvers.polynomials import interpolated, share_polynomials
 
 SHORTEST_STEP = 1e-30
 """In s. A flame at 150 kJ/mol may need 1e-19 s."""
@@ -64,9 +64,8 @@ class Steps:
 
     def at(self, times: Floats) -> Floats:
         """Return a row of unknowns for each of some times within the new steps."""
-        if self.slopes is None:
-            return interpolated(self.times, self.states, times, POINTS)
-        return osculated(self.times, self.states, self.slopes, times, _POINTS_WITH_SLOPES)
+        points = POINTS if self.slopes is None else _POINTS_WITH_SLOPES
+        return interpolated(self.times, self.states, times, points, self.slopes)
 
     def until(self, row: int) -> "Steps":
         """Return those that end before a row."""
@@ -115,7 +114,9 @@ class StepLog:
         is_fixed: bool,
         has_slopes: bool,
     ) -> None:
-        library = load_native("solvers/stepping.c", stepper.comm.tompi4py())
+        comm = stepper.comm.tompi4py()
+        library = load_native("solvers/stepping.c", comm)
+        share_polynomials(comm)
         self._take_steps = _CALL(("take_steps", library))
         self._take_back = _CALL(("take_back", library))
         self._newton = newton
