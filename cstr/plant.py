@@ -15,14 +15,17 @@ from tubular.case.schema import FEED
 from tubular.control.feed import TARGET_FEED, control_feed, feed_actuator
 from tubular.control.loop import Action, Actuator, Limits, close_loop, relay
 from tubular.control.observer import observed
-from tubular.model.coordinates import Coordinates, coordinates_of, species_names
+from tubular.model.coordinates import Coordinates, coordinates_of, species_names, state_by_name
 from tubular.model.parameters import jacket_temperature
-from tubular.model.plant import Plant
+from tubular.model.plant import UNSETTLED, Plant
 from tubular.model.streams import circuit, effectiveness
-from tubular.thermo.elementary import Field, absolute, where
+from tubular.thermo.elementary import Field, absolute, maximum, where
 from tubular.thermo.state import State
 
 VOLUME = "contents' volume"
+_SETTLED_TEMPERATURE = 0.1
+_SETTLED_SHARE = 0.01
+_ABSENT = 1e-6
 
 
 class TankPlant(Plant):
@@ -67,6 +70,7 @@ class TankPlant(Plant):
         mixing = thermo.mixing_entropy_production(self.mixture, balances.inflow, *flowing, *feed)
         model.output("entropy_mixing", mixing)
         model.output("flow", flow)
+        model.output(UNSETTLED, self._unsettled())
         needed = -balances.warming(drift, state)
         model.output("holding setting", balances.heating.setting_for(needed, state.temperature))
 
@@ -138,6 +142,16 @@ class TankPlant(Plant):
             distance = absolute(inputs[heating.key] - target[heating.key])
             self.model.output("effort", heating.coefficient * distance)
         self.is_controlled = True
+
+    def _unsettled(self) -> Field:
+        """Return the distance from the target, in units of 0.1 K and 1 % of each concentration."""
+        state, target = (state_by_name(self.mixture, each) for each in (self.state, self.target))
+        distance = absolute(state["T"] - target["T"]) / _SETTLED_TEMPERATURE
+        for name in () if self._case.is_semi_batch else species_names(self.mixture):
+            least = _ABSENT * self.model.parameter(f"scale of {name}")
+            band = _SETTLED_SHARE * maximum(target[name], least)
+            distance = maximum(distance, absolute(state[name] - target[name]) / band)
+        return distance
 
     def _extra(self, name: str, first: float, scale: float | None = None) -> Field:
         self.extras[name] = first

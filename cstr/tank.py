@@ -17,17 +17,13 @@ from tubular.case.signals import values_of
 from tubular.control.own_law import Law, has_own_law, load_law
 from tubular.kernels.space import Space
 from tubular.model.characteristics import thermal_inertia
-from tubular.model.coordinates import state_by_name
 from tubular.model.recent import shared_plant
 from tubular.reactors.columns import Column
 from tubular.reactors.reactor import Reactor, Target
-from tubular.results.readings import Reading, Snapshot
+from tubular.results.readings import Snapshot
 
 _BELOW_ZERO = 1e-9
-_SETTLED_TEMPERATURE = 0.1
-_SETTLED_SHARE = 0.01
 _DRY = 1e-5
-_ABSENT = 1e-6
 _SOURCES = ("entropy_reaction", "entropy_mixing", "entropy_jacket")
 _AVAILABILITIES = ("availability", "thermal_availability")
 _TOTALS = (*_SOURCES, *_AVAILABILITIES, "entropy_production", "jacket_heat")
@@ -41,7 +37,6 @@ _DAMPING_WARNING = (
 class Tank(Reactor):
     """The tank. Under MPI, every rank solves the whole of it.
 
-    It has settled within 0.1 K of its target, and 1 % of each of the target's concentrations.
     The arguments are those of `Tube`.
     """
 
@@ -69,7 +64,7 @@ class Tank(Reactor):
             self._aim_at(target)
 
     def _aim_at(self, target: Target) -> None:
-        """Describe the target, fix the bands in which it is reached, and tell any law of it."""
+        """Describe the target, and tell any law of it."""
         case = self.case
         vessel = Vessel.of(case)
         concentrations, temperature = target.state
@@ -79,11 +74,6 @@ class Tank(Reactor):
             "flow": float(target.inputs[FLOW]),
             "heat": float(vessel.heat(target.inputs[vessel.heating.key], temperature)),
         }
-        self._aim = state_by_name(vessel.mixture, target.state)
-        self._bands = {"T": _SETTLED_TEMPERATURE}
-        for name in () if case.is_semi_batch else self.species:
-            least = _ABSENT * self.unknowns[name].scale
-            self._bands[name] = _SETTLED_SHARE * max(self._aim[name], least)
         if self.plant.is_controlled:
             for key, value in target.inputs.items():
                 self.set(f"control.target.{key}", value)
@@ -117,17 +107,6 @@ class Tank(Reactor):
         dry = np.flatnonzero(self.by_name(rows, scaled=True)[VOLUME] < _DRY)
         cure = "The tank has run dry: lower tank.outflow, or end the run sooner."
         return (int(dry[0]), cure) if len(dry) else None
-
-    def readings(self, times: Floats, rows: Floats) -> Reading:
-        """Return the few numbers that are watched at every step, for each row of unknowns."""
-        readings = super().readings(times, rows)
-        if self.target is None:
-            return readings
-        state = state_by_name(self.network.mixture, self.states(rows))
-        distances = [
-            abs(state[name] - self._aim[name]) / band for name, band in self._bands.items()
-        ]
-        return readings._replace(unsettled=np.max(distances, axis=0)[:, 0])
 
     def column(self, name: str, time: float, unknowns: PETSc.Vec) -> Column:
         """Return how a column of a snapshot changes near a state."""

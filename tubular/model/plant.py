@@ -33,6 +33,8 @@ from tubular.thermo.state import Densities, State
 RATE_FACTOR = "rate factor"
 TRACE_SHARE = "trace share"
 METERED = "metered feed's temperature"
+UNSETTLED = "unsettled"
+"""The output that is below 1 once a reactor has settled, where its start does not matter."""
 
 
 class Plant:

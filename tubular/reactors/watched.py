@@ -13,7 +13,7 @@ from tubular.kernels.problem import Problem
 from tubular.kernels.space import Space
 from tubular.model.chemistry import build_network
 from tubular.model.coordinates import ENERGY, species_names
-from tubular.model.plant import Plant
+from tubular.model.plant import UNSETTLED, Plant
 from tubular.parallel import combine, highest_of_ranks
 from tubular.results.readings import Extreme, Reading, member
 from tubular.solvers.system import STEADY
@@ -43,7 +43,8 @@ class Watched(Problem):
         self._conserved = [*self.species, ENERGY]
         accounts = [f"{each} {name}" for each in ("held", "gain of") for name in self._conserved]
         self._summed = (*_SUMMED, *accounts)
-        self._watched = (*_HIGHEST, "T", "volume", *self._summed)
+        self._highest = (*_HIGHEST, UNSETTLED) if UNSETTLED in self.model.outputs else _HIGHEST
+        self._watched = (*self._highest, "T", "volume", *self._summed)
         self._drawn = tuple(f"drawn {name}" for name in self._conserved) if plant.expansion else ()
 
     def readings(self, times: Floats, rows: Floats) -> Reading:
@@ -54,9 +55,9 @@ class Watched(Problem):
         tables = self.output_series(names, times, rows).transpose(2, 0, 1)
         volumes = tables[names.index("volume")]
         sums = np.einsum("vtn,tn->vt", tables[-len(summed) :], volumes)
-        maxima = tables[: len(_HIGHEST)].max(axis=2, initial=-np.inf)
+        maxima = tables[: len(self._highest)].max(axis=2, initial=-np.inf)
         total = dict(zip(summed, combine(self.comm, sums), strict=True))
-        top = dict(zip(_HIGHEST, combine(self.comm, maxima, MPI.MAX), strict=True))
+        top = dict(zip(self._highest, combine(self.comm, maxima, MPI.MAX), strict=True))
         is_touched = top["warm jacket"] > -np.inf
         ends = -top["cold jacket"], top["warm jacket"]
         coldest, warmest = (np.where(is_touched, each, top["T_jacket"]) for each in ends)
@@ -73,6 +74,7 @@ class Watched(Problem):
             jacket_range=(coldest, warmest),
             hottest=self.extremes(tables[names.index("T")]),
             effort=total["effort"] / np.where(total["coefficient"], total["coefficient"], 1.0),
+            unsettled=top.get(UNSETTLED) if self.target else None,
         )
 
     def named_series(
