@@ -7,13 +7,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from benchmarks import LAUNCH_ENVIRONMENT
 from benchmarks.harness import ROOT, Row, digits, duration, speed, times_as_much
 
+_ROUNDS = 5
 # The start has another feed, so that B does not follow from A, and all three fields are solved for.
 _BRIEF = {
     "time": {"end": 2, "output_interval": 2, "tolerance": 1e-4},
@@ -61,6 +62,11 @@ def _tube(
     )
 
 
+def _typical(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Return the run whose step takes the median time."""
+    return sorted(runs, key=lambda run: run["step"])[len(runs) // 2]
+
+
 def process() -> Iterator[Row]:
     """Time the whole command with its report: on one rank, on two, and with nothing compiled."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -95,7 +101,8 @@ def sizes() -> Iterator[Row]:
         "3d": ((53, 7), (94, 18)),
     }
     for geometry, meshes in pairs.items():
-        small, large = (_tube(geometry, *mesh) for mesh in meshes)
+        rounds = [[_tube(geometry, *mesh) for mesh in meshes] for _ in range(_ROUNDS)]
+        small, large = (_typical(runs) for runs in zip(*rounds, strict=True))
         assert math.isclose(large["unknowns"], 10 * small["unknowns"], rel_tol=0.02)
         work = f"{geometry.title()}, {large['unknowns']:,} unknowns"
         against = f"{small['unknowns']:,}"
@@ -111,15 +118,12 @@ def _two_ranks() -> Iterator[Row]:
         return _tube("3d", 146, 12, count, time=longer)
 
     alone, shared, side_by_side = [], [], []
-    for _ in range(5):
+    for _ in range(_ROUNDS):
         alone.append(run(1))
         shared.append(run(2))
         with ThreadPoolExecutor(2) as pool:
             side_by_side += pool.map(run, (1, 1))
-    one, two, each = (
-        statistics.median(summary["step"] for summary in runs)
-        for runs in (alone, shared, side_by_side)
-    )
+    one, two, each = (_typical(runs)["step"] for runs in (alone, shared, side_by_side))
     for work, against, step in [
         (f"3D, {alone[0]['unknowns']:,} unknowns, two ranks", "one rank", two),
         ("Two such runs at once, on one rank each", "one after the other", each / 2),
