@@ -173,7 +173,8 @@ class Assembler:
             count: Of the directions.
             matrix: The one for the state's Jacobian.
         """
-        halo, state = Halo(self._graph, max(count, 1) * self._width), matrix.createVecRight()
+        halo = self._graph.scratch(max(count, 1) * self._width)
+        state = matrix.createVecRight()
         entries = [array.ctypes.data + 8 * np.arange(len(array)) for array, _ in seeds]
         arrays = {
             "neighbours": self._graph.neighbours,
