@@ -173,7 +173,9 @@ def _lay_out(
         mesh = file.create_group("mesh")
         along = file.create_group("profiles")
         times = [str(index) for index in range(count)]
-        groups = [file.create_group(dataset_path("fields", name)) for name in sample.fields]
+        # In a plain group the names are one block, and each takes longer to add than the last.
+        paths = (dataset_path("fields", name) for name in sample.fields)
+        groups = [file.create_group(each, track_order=True) for each in paths]
         return _Layout(
             reserve(mesh, ["points"], (points, 3))[0],
             reserve(mesh, ["cells"], cells, integers=True)[0],
