@@ -17,7 +17,7 @@ from tubular.arrays import Floats
 ROOT = Path(__file__).parent.parent
 TOLERANCES = [float(f"{10 ** (-half / 2):.3g}") for half in range(3, 24)]
 """Every contender climbs this one ladder."""
-_SECONDS = 3.0
+_SECONDS = 10.0
 
 
 class Answer(NamedTuple):

@@ -77,7 +77,7 @@ def process() -> Iterator[Row]:
             warm = [_launch(*line)[1] for line in lines]
             return [*warm, _launch(1, *run, XDG_CACHE_HOME=f"{scratch}/cache-{number}")[1]]
 
-        rounds = [a_round(number) for number in range(4)][1:]
+        rounds = [a_round(number) for number in range(1 + _ROUNDS)][1:]
     loading, alone, shared, cold = map(statistics.median, zip(*rounds, strict=True))
     work = "`tubular run runs/availability.toml`, with its report"
     yield times_as_much(work, "importing DOLFINx", (alone, loading))
