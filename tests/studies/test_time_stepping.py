@@ -248,3 +248,12 @@ def test_many_output_times_cost_few_steps_and_no_accuracy():
     exact = tubular.run(case.changed({"time.tolerance": 1e-11}), petsc_options={"ts_type": "bdf"})
     assert often.summary["steps"] < 1.3 * once.summary["steps"]
     assert np.abs(often.fields["T"] - exact.fields["T"]).max() < 1e-4
+
+
+@pytest.mark.usefixtures("no_second_run")
+def test_outputs_so_dense_that_their_differences_are_round_off_cost_no_steps():
+    case = example("step", {"mesh.cells": 8, "time": {"end": 10, "output_interval": 4e-4}})
+    often, once = tubular.run(case), tubular.run(case.changed({"time.output_interval": 10}))
+    exact = tubular.run(case.changed({"time.tolerance": 1e-11}), petsc_options={"ts_type": "bdf"})
+    assert often.summary["steps"] < 1.3 * once.summary["steps"]
+    assert np.abs(often.history["T_outlet"] - exact.history["T_outlet"]).max() < 1e-5

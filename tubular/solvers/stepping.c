@@ -133,6 +133,15 @@ static int passes_an_output(const Progress *at, double end) {
   return at->outputs_left && *at->outputs < end - round_off(end);
 }
 
+/* Returns the last output before a time to which a step seems smooth, or else the next one. After
+ * very short steps the roughness is round-off, and only longer ones can show that. */
+static double furthest_output(const Progress *at, double end) {
+  const double *next = at->outputs + 1, *beyond = at->outputs + at->outputs_left;
+  while (next < beyond && *next < end && is_smooth(at, at->logged - 1, *next, LIKELY_SMOOTH))
+    next++;
+  return next[-1];
+}
+
 /* Takes a step towards a time, or a shorter one. If that is impossible, it sets the ending. */
 static int attempt(Progress *at, double goal, double *end, double *next_step) {
   PetscInt rejected, rejected_since;
@@ -179,8 +188,8 @@ static int take_step(Progress *at, int may_pass) {
   double goal = at->stop, end, next_step;
   if (passes_an_output(at, fmin(at->time + STRETCH * at->next_step, goal))) {
     end = fmin(at->time + at->next_step, goal);
-    may_pass = may_pass && is_smooth(at, at->logged - 1, end, LIKELY_SMOOTH);
-    goal = may_pass ? goal : *at->outputs;
+    if (!may_pass) goal = *at->outputs;
+    else if (!is_smooth(at, at->logged - 1, end, LIKELY_SMOOTH)) goal = furthest_output(at, end);
   }
   CHECK(attempt(at, goal, &end, &next_step));
   if (at->ending) return 0;
