@@ -257,3 +257,13 @@ def test_outputs_so_dense_that_their_differences_are_round_off_cost_no_steps():
     exact = tubular.run(case.changed({"time.tolerance": 1e-11}), petsc_options={"ts_type": "bdf"})
     assert often.summary["steps"] < 1.3 * once.summary["steps"]
     assert np.abs(often.history["T_outlet"] - exact.history["T_outlet"]).max() < 1e-5
+
+
+@pytest.mark.usefixtures("no_second_run")
+@pytest.mark.parametrize("law", ["availability", "thermal-availability"])
+def test_a_saturating_law_on_a_fine_mesh_does_not_chatter(law):
+    case = example("availability", {"control.law": law, "time.end": 60, "mesh.cells": 330})
+    fine, coarse = tubular.run(case), tubular.run(case.changed({"mesh.cells": 110}))
+    assert fine.summary["steps"] < 4 * coarse.summary["steps"]
+    assert np.abs(fine.profile["T"] - coarse.profile["T"]).max() < 1e-3
+    assert tubular.run(case).summary["steps"] == fine.summary["steps"]

@@ -51,6 +51,7 @@ def control_tube(plant: TubePlant, case: Case, own: Controller | None) -> None:
             gain = travelling_gain(gain, plant.position, model.time / plant.residence_time)
             model.kinks.append(case.residence_time)
         model.output("gain", gain)
+        plant.cancels_its_drift = control.sample_time is None
     typical = model.parameter("typical temperature", case.first_feed().temperature)
     controller = own or build_controller(control, gain, None if zones is model else typical)
     circuits = _circuits(plant, case, point) if case.has_coolant else None

@@ -52,12 +52,14 @@ class Plant:
         rates: Those of T and of what the flow carries of each species, if an observer needs them.
         target: The state that errors are measured from, which is given at each node.
         extras: The first value of each unknown at the nodes that no state tells, as a coolant's.
+        cancels_its_drift: Whether a built-in law does so in a tube, at every moment.
     """
 
     balances: Balances
     rates: dict[str, Field]
     fed_temperature: Field = None
     is_controlled = False
+    cancels_its_drift = False
 
     def __init__(self, case: BaseCase, coordinates: Coordinates, varied: Collection[str]) -> None:
         self.model = model = Model()

@@ -79,6 +79,7 @@ class Reactor(Watched, ABC):
         description: What the summary says of it.
         tolerance_share: The share of the case's time tolerance that it needs.
         instruments: What reads its sensors and sets its inputs, if it has an estimator.
+        magnifies_errors: Whether a law turns the steps' errors into kinks: see `Integrator`.
         is_one_way: Whether nothing travels upstream, so that there is one steady state.
         is_lasting: Whether its nodes have not moved, and cannot be changed in a file.
         will_serve_again: Whether it is kept for a later study's run.
@@ -86,6 +87,7 @@ class Reactor(Watched, ABC):
 
     coordinates = np.zeros((1, 3))
     tolerance_share = 1.0
+    magnifies_errors = False
     is_one_way = False
     is_lasting = True
     will_serve_again = False

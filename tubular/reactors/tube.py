@@ -92,6 +92,8 @@ class Tube(Reactor):
         self.rings = _rings(case)
         if target and TARGET_COOLANT in self.model.symbols:
             self.set(TARGET_COOLANT, target.coolant)
+        # A limiter has kinks of its own, which no tolerance removes.
+        self.magnifies_errors = self.plant.cancels_its_drift and not self.mesh.scheme.is_bounded
         # Bounds are kept to the tolerance times the step, however small the step.
         if self.mesh.scheme.is_bounded:
             self.tolerance_share = max(smallest_step(case), 1e-4)

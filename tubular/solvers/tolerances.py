@@ -12,6 +12,9 @@ FINEST_TOLERANCE = 5e-14
 _SHARE_OF_MOTION = 1e-3
 _TIGHTEST = 1e-3
 _FAINTEST_SEED = 1e-18
+_SHARPER = 0.1
+_SHARPEST = 5e-12
+"""Below this, round-off is what troubles Newton's method."""
 
 
 class Tolerances:
@@ -41,6 +44,8 @@ class Tolerances:
         tightest = min(max(_TIGHTEST, FINEST_TOLERANCE / relative), 1.0)
         self.tightening = self._first_tightening = tightest if tightens else 1.0
         self._usual_absolute = absolute
+        self._asked = relative, absolute
+        self._tightens = tightens
         self._seeds = [np.flatnonzero(seed.array_r) for seed in seeds] if tightens else []
         self._absent: set[int] = set()
         self._slack: PETSc.Vec | None = None
@@ -58,9 +63,17 @@ class Tolerances:
 
     def start_again(self) -> None:
         """Have `follow` take its next state as the start of a run."""
+        self._usual_relative, self._usual_absolute = self._asked
         self.tightening = self._first_tightening
         self._start = None
         self.loosen(None)
+
+    def sharpen(self) -> None:
+        """Have `follow` tighten the tolerances for the rest of the run, if they can be."""
+        share = max(_SHARPER, _SHARPEST / self._usual_relative)
+        if self._tightens and self.tightening == 1 and share < 1:
+            self._usual_relative *= share
+            self._usual_absolute = self._usual_absolute * share
 
     def follow(self, unknowns: PETSc.Vec) -> bool:
         """Suit the tolerances to a step from this state, and say whether they may have changed."""

@@ -41,6 +41,9 @@ _LONGEST_FIRST_STEP = 1e-2
 """As a share of the system's time scale."""
 _FIRST_CHANGE = 100.0
 """In tolerances."""
+_FAILURES_TO_JUDGE_BY = 5
+_OFTEN = 0.02
+"""In failures a step."""
 _NOT_FINITE = 72
 _OVERFLOW = "the rates are no longer finite"
 _REASONS = {
@@ -89,6 +92,9 @@ class Integrator:
         keeps_pace: Whether the state and the inputs jump so little that steps need not restart.
         leniency: Is asked after every step.
         method: In place of the implicit one that suits the system.
+        magnifies_errors: Whether f has kinks which the steps' own errors can trip, as where a law
+            takes a fine mesh's second derivative to a limit. Newton's method then fails at step
+            after step, and tighter tolerances cure that. At a jump of f they would stall the run.
     """
 
     def __init__(
@@ -102,8 +108,11 @@ class Integrator:
         keeps_pace: bool = False,
         leniency: Leniency | None = None,
         method: Method | None = None,
+        magnifies_errors: bool = False,
     ) -> None:
         refuse_unusable_options()
+        self._magnifies_errors = magnifies_errors
+        self._judged_steps = self._judged_failures = 0
         self._leniency = leniency
         self._earlier_solves = self._earlier_iterations = 0
         self._system = system
@@ -181,6 +190,7 @@ class Integrator:
         self._leniency = leniency
         self._earlier_solves = self._stepper.getSNESIterations()
         self._earlier_iterations = self._stepper.getKSPIterations()
+        self._judged_steps, self._judged_failures = 0, self._stepper.getSNESFailures()
         self._stepper.setStepNumber(0)
         self.steps = 0
         self._log.progress.next_step = 0.0
@@ -291,6 +301,9 @@ class Integrator:
         earlier = log.waiting
         if reason := self._attempt(1 if is_watched or self._system.calls_python else count):
             raise IntegrationError(reason, log.progress.time)
+        if self._magnifies_errors and self._fails_often():
+            tolerances.sharpen()
+            self._follow(unknowns)
         if not is_watched:
             return
         time = min(log.progress.time, self._newton.state.latest_time)
@@ -304,6 +317,16 @@ class Integrator:
         if self._leniency:
             tolerances.loosen(self._leniency(start, log.progress.time))
         self._follow(unknowns)
+
+    def _fails_often(self) -> bool:
+        """Say whether Newton's method has done so in the steps that have not yet been judged."""
+        steps = self._stepper.getStepNumber() - self._judged_steps
+        failures = self._stepper.getSNESFailures() - self._judged_failures
+        if failures < _FAILURES_TO_JUDGE_BY:
+            return False
+        self._judged_steps += steps
+        self._judged_failures += failures
+        return bool(failures > _OFTEN * steps)
 
     def _attempt(self, count: int) -> str | None:
         """Take some steps, or return why that is impossible."""

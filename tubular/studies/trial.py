@@ -162,7 +162,8 @@ class Trial:
         reactor, table = self.reactor, self._table
         share = reactor.tolerance_share * self.tolerance / table.tolerance
         # A singular law chatters with tiny steps that all succeed, so it is stopped sooner.
-        stall_test = StallTest(500, 1e-2) if has_singular_law(reactor.case) else StallTest()
+        is_singular = has_singular_law(reactor.case)
+        stall_test = StallTest(500, 1e-2) if is_singular else StallTest()
         absolute = reactor.negligible_errors() * share
         relative, seeds = share * table.tolerance, reactor.seeds()
         leniency = None if self._slack is None else self._leniency
@@ -172,7 +173,15 @@ class Trial:
         if self._purpose and (integrator := _recent.take(self._purpose)):
             integrator.start_again(leniency)
             return integrator
-        return Integrator(reactor, relative, absolute, stall_test, seeds, leniency=leniency)
+        return Integrator(
+            reactor,
+            relative,
+            absolute,
+            stall_test,
+            seeds,
+            leniency=leniency,
+            magnifies_errors=reactor.magnifies_errors and not is_singular,
+        )
 
     def _leniency(self, restarted: float, time: float) -> PETSc.Vec | None:
         """Allow errors to a front that is passing, and that no output will show."""
