@@ -267,3 +267,10 @@ def test_a_saturating_law_on_a_fine_mesh_does_not_chatter(law):
     assert fine.summary["steps"] < 4 * coarse.summary["steps"]
     assert np.abs(fine.profile["T"] - coarse.profile["T"]).max() < 1e-3
     assert tubular.run(case).summary["steps"] == fine.summary["steps"]
+
+
+@pytest.mark.usefixtures("no_second_run")
+def test_a_run_that_has_hardly_left_its_start_does_not_chatter_either():
+    case = example("disturbance", {"time.tolerance": 2e-6, "mesh.cells": 200})
+    fine, coarse = tubular.run(case), tubular.run(case.changed({"mesh.cells": 50}))
+    assert fine.summary["steps"] < 4 * coarse.summary["steps"]

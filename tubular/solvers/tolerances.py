@@ -70,8 +70,9 @@ class Tolerances:
 
     def sharpen(self) -> None:
         """Have `follow` tighten the tolerances for the rest of the run, if they can be."""
-        share = max(_SHARPER, _SHARPEST / self._usual_relative)
-        if self._tightens and self.tightening == 1 and share < 1:
+        share = max(_SHARPER * self.tightening, _SHARPEST / self._usual_relative)
+        if self._tightens and share < self.tightening:
+            self.tightening = 1.0
             self._usual_relative *= share
             self._usual_absolute = self._usual_absolute * share
 
