@@ -21,3 +21,14 @@ def test_a_polynomials_peak_is_found_wherever_it_lies(degree):
     values, found = PeakFinder(mesh).peaks(field(mesh.positions - places[:, None]))
     assert found == approx(places.clip(0, 1), abs=1e-10)
     assert values == approx(field(places.clip(0, 1) - places), abs=1e-11)
+
+
+def test_each_stretch_has_its_own_peak_and_a_nan_is_not_hidden():
+    mesh = Discretisation(example("step", {"mesh": {"cells": 4, "degree": 3}}), MPI.COMM_SELF)
+    finder, field = PeakFinder(mesh), 350 - 80 * (mesh.positions - 0.61) ** 2
+    nearest = np.array([0.25, 0.5, 0.61, 0.75])
+    heights, weights = finder.by_stretch(field)
+    assert heights == approx(350 - 80 * (nearest - 0.61) ** 2, abs=1e-11)
+    assert weights @ field == approx(heights, abs=1e-11)
+    field[5] = np.nan
+    assert np.isnan(finder.peaks(field[None])[0]).all()

@@ -1,6 +1,5 @@
 """The largest value of a field, which at higher degrees lies between the nodes."""
 
-import functools
 import itertools
 from typing import NamedTuple
 
@@ -13,10 +12,10 @@ from tubular.arrays import Floats, Integers
 from tubular.fem.discretisation import Discretisation
 from tubular.kernels.space import Halo
 from tubular.parallel import combine, highest_of_ranks
+from tubular.solvers.polynomials import Pieces, share_polynomials
 
-_LATTICE_POINTS = {1: 129, 2: 17, 3: 9}
+_LATTICE_POINTS = {2: 17, 3: 9}
 _NEWTON_STEPS = 4
-_NEWTON_STEPS_ON_A_LINE = 3
 _FOUND = 1e-5
 """After so short a step, what is left of Newton's method is its square."""
 _FLAT = 1e-9
@@ -44,9 +43,13 @@ class PeakFinder:
         self._positions = mesh.with_ghosts(mesh.positions)
         self._element = mesh.forms.element.basix_element
         dimension = mesh.shape.dimension
-        line = np.linspace(0.0, 1.0, _LATTICE_POINTS[dimension])
-        self._lattice = np.array(list(itertools.product(line, repeat=dimension)))
-        self._basis = mesh.basis(self._lattice)
+        if dimension == 1:
+            share_polynomials(mesh.comm)
+            self._pieces = Pieces(mesh.cells, mesh.reference_nodes[:, 0], self._positions)
+        else:
+            line = np.linspace(0.0, 1.0, _LATTICE_POINTS[dimension])
+            self._lattice = np.array(list(itertools.product(line, repeat=dimension)))
+            self._basis = mesh.basis(self._lattice)
         units = np.eye(dimension, dtype=int)
         self._first = np.array([basix.index(*each) for each in units])
         self._second = np.array([[basix.index(*(one + other)) for other in units] for one in units])
@@ -93,6 +96,9 @@ class PeakFinder:
         if not len(cells):
             nowhere = np.zeros((count, mesh.shape.dimension))
             return _Peaks(np.full(count, -np.inf), np.zeros(count), np.zeros(count, int), nowhere)
+        if mesh.shape.dimension == 1:
+            peaks = self._pieces.peaks(fields, among)
+            return _Peaks(peaks["value"], peaks["place"], peaks["cell"], peaks["point"][:, None])
         in_cells = fields[:, cells]
         if among is not None:
             in_cells[~among] = -np.inf
@@ -120,8 +126,6 @@ class PeakFinder:
 
     def _polished(self, nodal: Floats, cells: Integers, points: Floats) -> _Peaks:
         """Return the peaks next to some points, given the values at their cells' nodes."""
-        if self._mesh.shape.dimension == 1:
-            return self._polished_on_a_line(nodal, cells, points)
         values, positions = np.full(len(cells), -np.inf), np.zeros(len(cells))
         best = _Peaks(values, positions, cells, points.copy())
         places = self._positions[self._mesh.cells[cells]]
@@ -143,30 +147,6 @@ class PeakFinder:
                 break
             points = np.minimum(np.maximum(points + changes, 0.0), 1.0)
         return best
-
-    def _polished_on_a_line(self, nodal: Floats, cells: Integers, starts: Floats) -> _Peaks:
-        """Do that with far less work, since a peak is within one spacing of the lattice's."""
-        # Without the first value, round-off is a share of the field's variation.
-        series = (self._to_powers @ (nodal - nodal[:, :1]).T).transpose(2, 0, 1)
-        spacing = 1 / (len(self._lattice) - 1)
-        lowest, highest = np.maximum(starts - spacing, 0.0), np.minimum(starts + spacing, 1.0)
-        flat, points = -_FLAT * np.abs(nodal[:, :1]), starts
-        for _ in range(_NEWTON_STEPS_ON_A_LINE):
-            powers = np.vander(2 * points[:, 0] - 1, nodal.shape[1], increasing=True)
-            slopes, bends = (series @ powers[..., None]).swapaxes(0, 1)
-            changes = slopes / np.where(bends < flat, bends, np.inf)
-            points = np.minimum(np.maximum(points - changes, lowest), highest)
-        basis = self._mesh.basis(points)
-        places = self._positions[self._mesh.cells[cells]]
-        return _Peaks((basis * nodal).sum(axis=1), (basis * places).sum(axis=1), cells, points)
-
-    @functools.cached_property
-    def _to_powers(self) -> Floats:
-        """From a line's nodal values to its slope's and its bend's series in powers of 2x - 1."""
-        nodes = 2 * self._mesh.reference_nodes[:, 0] - 1
-        series = np.linalg.inv(np.vander(nodes, increasing=True))
-        derivative = np.diag(2.0 * np.arange(1, len(nodes)), 1)
-        return np.array([derivative @ series, derivative @ derivative @ series])
 
     def _inverse_curvatures(self, fields: Floats, points: Floats) -> Floats:
         """Return those in the directions in which peaks can move, given their derivatives."""

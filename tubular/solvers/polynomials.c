@@ -1,6 +1,11 @@
-/* The polynomials through rows of values at a few times. */
+/* The polynomials through a few values: those of a log of steps, or of a line's cells. */
 
 #include <math.h>
+
+#define LATTICE 128
+#define NEWTON_STEPS 3
+#define FLAT 2.5e-10
+#define ROUND_OFF 1e-13
 
 /* The rows, each of `width` numbers, at `count` rising knots. A polynomial has up to `points`. */
 typedef struct {
@@ -77,4 +82,83 @@ EXPORT void integrate(const Log *log, const double *times, int64_t count, double
     add_row(whole, 1, log->width, sums + k * log->width);
     if (times[k] > log->knots[start]) add_integral(log, last, times[k], sums + k * log->width);
   }
+}
+
+/* `Pieces` in polynomials.py says what these are. */
+typedef struct {
+  const int64_t *cells;
+  const double *knots, *to_powers, *places;
+  int64_t count, points;
+} Pieces;
+
+typedef struct {
+  double value, place, point;
+  int64_t cell;
+} Peak;
+
+/* Returns where a polynomial is highest from 0 to 1: on a lattice, and then by Newton's method. */
+static double highest_point(const Pieces *pieces, const double *values) {
+  int64_t points = pieces->points, best = 0;
+  double series[points], lattice[LATTICE], heights[LATTICE] = {0}, spacing = 2.0 / (LATTICE - 1);
+  /* Without the first value, round-off is a share of the variation. */
+  for (int64_t power = 0; power < points; power++) {
+    series[power] = 0;
+    for (int64_t j = 1; j < points; j++)
+      series[power] += pieces->to_powers[power * points + j] * (values[j] - values[0]);
+  }
+  for (int k = 0; k < LATTICE; k++) lattice[k] = k * spacing - 1;
+  for (int64_t power = points - 1; power >= 0; power--)
+    for (int k = 0; k < LATTICE; k++) heights[k] = heights[k] * lattice[k] + series[power];
+  for (int k = 1; k < LATTICE; k++) best = heights[k] > heights[best] ? k : best;
+
+  double x = lattice[best], lowest = fmax(x - spacing, -1), highest = fmin(x + spacing, 1);
+  for (int step = 0; step < NEWTON_STEPS; step++) {
+    double slope = 0, bend = 0;
+    for (int64_t power = points - 1; power > 0; power--) {
+      bend = bend * x + slope;
+      slope = slope * x + power * series[power];
+    }
+    if (bend < -FLAT * fabs(values[0])) x = fmin(fmax(x - slope / bend, lowest), highest);
+  }
+  return (x + 1) / 2;
+}
+
+static Peak peak_in(const Pieces *pieces, const double *field, int64_t cell) {
+  int64_t points = pieces->points;
+  const int64_t *nodes = pieces->cells + cell * points;
+  double values[points], weights[points];
+  for (int64_t j = 0; j < points; j++) values[j] = field[nodes[j]];
+  Peak peak = {.point = highest_point(pieces, values), .cell = cell};
+  weigh(pieces->knots, points, peak.point, weights);
+  for (int64_t j = 0; j < points; j++) {
+    peak.value += weights[j] * values[j];
+    peak.place += weights[j] * pieces->places[nodes[j]];
+  }
+  return peak;
+}
+
+/* Searches the cells round the largest nodal value, of those that any `among` allows. */
+static Peak peak_of(const Pieces *pieces, const double *field, const char *among) {
+  int64_t points = pieces->points, entries = pieces->count * points, top = 0;
+  double height = -INFINITY;
+  for (int64_t k = 0; k < entries && !isnan(height); k++)
+    if (!(field[pieces->cells[k]] <= height) && (!among || among[k / points])) {
+      height = field[pieces->cells[k]];
+      top = k;
+    }
+  int64_t node = pieces->cells[top];
+  Peak best = {height, pieces->places[node], pieces->knots[top % points], top / points};
+  for (int64_t k = 0; k < entries; k++) {
+    if (pieces->cells[k] != node || (among && !among[k / points])) continue;
+    Peak peak = peak_in(pieces, field, k / points);
+    if (peak.value > height + ROUND_OFF * fabs(height) && peak.value > best.value) best = peak;
+  }
+  return best;
+}
+
+/* Writes the peak of each of `count` fields, which have `width` nodal values. */
+EXPORT void find_peaks(const Pieces *pieces, const double *fields, int64_t count, Peak *peaks,
+                       int64_t width, const char *among) {
+  for (int64_t k = 0; k < count; k++)
+    peaks[k] = peak_of(pieces, fields + k * width, among ? among + k * pieces->count : 0);
 }

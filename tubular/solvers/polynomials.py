@@ -1,4 +1,4 @@
-"""The polynomials through rows of values at a few times, by the loops in `polynomials.c`."""
+"""The polynomials through a few values, by the loops in `polynomials.c`."""
 
 import ctypes
 import functools
@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from tubular.arrays import Floats
+from tubular.arrays import Floats, Integers
 from tubular.solvers.native import load_native
 
 _SOURCE = "solvers/polynomials.c"
+_PEAK = np.dtype([("value", float), ("place", float), ("point", float), ("cell", np.int64)])
 
 
 class _Log(Structure):
@@ -19,6 +20,43 @@ class _Log(Structure):
         *((name, c_void_p) for name in ("knots", "rows", "slopes")),
         *((name, c_int64) for name in ("count", "width", "points")),
     )
+
+
+class Pieces(Structure):
+    """The cells of a line, on each of which a field is a polynomial.
+
+    Args:
+        cells: A row of nodes for each. `peaks` needs one at least.
+        knots: Where those lie in a cell, from 0 to 1.
+        places: Where each node lies on the line.
+    """
+
+    _fields_ = (
+        *((name, c_void_p) for name in ("cells", "knots", "to_powers", "places")),
+        *((name, c_int64) for name in ("count", "points")),
+    )
+
+    def __init__(self, cells: Integers, knots: Floats, places: Floats) -> None:
+        self._arrays = {
+            "cells": np.ascontiguousarray(cells, dtype=np.int64),
+            "knots": _plain(knots),
+            "to_powers": _plain(np.linalg.inv(np.vander(2 * knots - 1, increasing=True))),
+            "places": _plain(places),
+        }
+        addresses = {name: each.ctypes.data for name, each in self._arrays.items()}
+        super().__init__(**addresses, count=len(cells), points=len(knots))
+
+    def peaks(self, fields: Floats, among: np.ndarray | None = None) -> np.ndarray:
+        """Return each row's peak, within any cells that its row of `among` allows.
+
+        It has a "value", a "place" on the line, a "cell", and a "point" in that.
+        """
+        fields, peaks = _plain(fields), np.empty(len(fields), _PEAK)
+        allowed = None if among is None else np.ascontiguousarray(among, dtype=bool)
+        address = None if allowed is None else allowed.ctypes.data
+        of_fields = fields.ctypes.data, len(fields), peaks.ctypes.data
+        _library().find_peaks(self, *of_fields, fields.shape[1], address)
+        return peaks
 
 
 def share_polynomials(comm: MPI.Comm) -> None:
@@ -77,8 +115,9 @@ def _log(knots: Floats, rows: Floats, points: int) -> _Log:
 @functools.cache
 def _library() -> ctypes.CDLL:
     library = load_native(_SOURCE, MPI.COMM_SELF)
-    of_times: list[Any] = [c_void_p, c_int64, c_void_p]
-    library.tabulate.argtypes = [c_void_p, c_int64, *of_times]
-    library.interpolate.argtypes = [POINTER(_Log), *of_times]
-    library.integrate.argtypes = [POINTER(_Log), *of_times, c_int64, c_void_p]
+    of_rows: list[Any] = [c_void_p, c_int64, c_void_p]
+    library.tabulate.argtypes = [c_void_p, c_int64, *of_rows]
+    library.interpolate.argtypes = [POINTER(_Log), *of_rows]
+    library.integrate.argtypes = [POINTER(_Log), *of_rows, c_int64, c_void_p]
+    library.find_peaks.argtypes = [POINTER(Pieces), *of_rows, c_int64, c_void_p]
     return library
