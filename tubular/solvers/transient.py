@@ -143,6 +143,7 @@ class Integrator:
         self._is_multistep = stepper.getType() == "bdf"
         if not method.is_explicit:
             self._newton.control(stepper.getSNES(), can_shorten_steps=not self._is_fixed)
+        _set_up(stepper, absolute)
         room = min(max(_MOST_NUMBERS_AT_ONCE // absolute.getSize(), 1), _MOST_AT_ONCE)
         self._log = StepLog(
             stepper,
@@ -347,6 +348,13 @@ def own_integration() -> Iterator[None]:
     """Ignore the options that the user gave PETSc, which are meant for the reactor's own run."""
     with without_options(users_options()), own_solvers():
         yield
+
+
+def _set_up(stepper: PETSc.TS, like: PETSc.Vec) -> None:
+    """Make the stages' vectors those of the DM. For any other, each solve empties its caches."""
+    stepper.setSolution(like.duplicate())
+    stepper.setSolution(stepper.getDM().createGlobalVector())
+    stepper.setUp()
 
 
 def _between(times: Sequence[float], start: float, end: float) -> Sequence[float]:
