@@ -12,6 +12,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from tubular.errors import SolverError, TubularError
+from tubular.solvers.chatter import Chatter
 from tubular.solvers.linear import ROUGH, configure_linear_solver, free_garbage, own_solvers
 from tubular.solvers.modified_newton import ModifiedNewton
 from tubular.solvers.newton import FULL_STEPS, meet_constraints
@@ -41,9 +42,6 @@ _LONGEST_FIRST_STEP = 1e-2
 """As a share of the system's time scale."""
 _FIRST_CHANGE = 100.0
 """In tolerances."""
-_FAILURES_TO_JUDGE_BY = 5
-_OFTEN = 0.02
-"""In failures a step."""
 _NOT_FINITE = 72
 _OVERFLOW = "the rates are no longer finite"
 _REASONS = {
@@ -111,8 +109,6 @@ class Integrator:
         magnifies_errors: bool = False,
     ) -> None:
         refuse_unusable_options()
-        self._magnifies_errors = magnifies_errors
-        self._judged_steps = self._judged_failures = 0
         self._leniency = leniency
         self._earlier_solves = self._earlier_iterations = 0
         self._system = system
@@ -144,6 +140,7 @@ class Integrator:
         if not method.is_explicit:
             self._newton.control(stepper.getSNES(), can_shorten_steps=not self._is_fixed)
         _set_up(stepper, absolute)
+        self._chatter = Chatter(stepper) if magnifies_errors else None
         room = min(max(_MOST_NUMBERS_AT_ONCE // absolute.getSize(), 1), _MOST_AT_ONCE)
         self._log = StepLog(
             stepper,
@@ -191,8 +188,9 @@ class Integrator:
         self._leniency = leniency
         self._earlier_solves = self._stepper.getSNESIterations()
         self._earlier_iterations = self._stepper.getKSPIterations()
-        self._judged_steps, self._judged_failures = 0, self._stepper.getSNESFailures()
         self._stepper.setStepNumber(0)
+        if self._chatter:
+            self._chatter.forget()
         self.steps = 0
         self._log.progress.next_step = 0.0
         self._tolerances.start_again()
@@ -302,7 +300,7 @@ class Integrator:
         earlier = log.waiting
         if reason := self._attempt(1 if is_watched or self._system.calls_python else count):
             raise IntegrationError(reason, log.progress.time)
-        if self._magnifies_errors and self._fails_often():
+        if self._chatter and self._chatter.is_found():
             tolerances.sharpen()
             self._follow(unknowns)
         if not is_watched:
@@ -318,16 +316,6 @@ class Integrator:
         if self._leniency:
             tolerances.loosen(self._leniency(start, log.progress.time))
         self._follow(unknowns)
-
-    def _fails_often(self) -> bool:
-        """Say whether Newton's method has done so in the steps that have not yet been judged."""
-        steps = self._stepper.getStepNumber() - self._judged_steps
-        failures = self._stepper.getSNESFailures() - self._judged_failures
-        if failures < _FAILURES_TO_JUDGE_BY:
-            return False
-        self._judged_steps += steps
-        self._judged_failures += failures
-        return bool(failures > _OFTEN * steps)
 
     def _attempt(self, count: int) -> str | None:
         """Take some steps, or return why that is impossible."""
