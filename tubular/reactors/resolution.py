@@ -26,8 +26,8 @@ _MOST_PARTS = 8.0
 def fixed_edges(case: Any) -> Sequence[float]:
     """Return the places, from 0 to 1, at which the equations change, and so a cell should end."""
     zones = case.zone_edges if len(case.zone_edges or ()) <= 1 + 4 / LARGEST_CELL else None
-    edges = np.unique(np.round([*(zones or ()), *(case.section_edges or ())], 14))
-    return list(edges.tolist())
+    edges = [*(zones or ()), *(case.section_edges or ())]
+    return sorted(set(np.round(edges, 14).tolist())) if edges else []
 
 
 class Resolution:
@@ -134,7 +134,7 @@ class Resolution:
         mesh, grading = self._mesh, self._grading()
         dimension = mesh.shape.dimension
         relative = (self._largest / list(self.ranges().values())).max(axis=2)
-        parts = (np.nan_to_num(relative, nan=1.0) / tolerance) ** (1 / self._detail.order)
+        parts = (np.where(np.isnan(relative), 1.0, relative) / tolerance) ** (1 / self._detail.order)
         along, layers = cell_places(grading, dimension, mesh.cell_numbers)
         in_ring = layers >= 0
 

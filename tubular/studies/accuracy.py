@@ -47,7 +47,7 @@ def stacked(several: Sequence[Figures]) -> Figures:
 def differences(first: Figures, second: Figures) -> dict[str, float]:
     """Return each field's largest difference between two solutions."""
     gaps = {name: np.abs(own - second[name]) for name, own in first.items()}
-    return {name: float(np.nanmax(each, initial=0.0)) for name, each in gaps.items()}
+    return {name: float(np.fmax.reduce(each, None, initial=0.0)) for name, each in gaps.items()}
 
 
 @dataclass(frozen=True)

@@ -78,17 +78,12 @@ class Runs:
 
     def coarser(self, transient: Transient) -> Trial | None:
         """Return a finished run that is less accurate, and costs less, if there is one."""
-        return self.aside(self.tolerance * _LOOSER) if self.tolerance * _LOOSER < _LOOSEST else None
+        return self._looser()
 
     def finer(self, transient: Transient) -> Trial | None:
         """Return a finished run that is more accurate, if one is affordable."""
-        details = transient.resolution.details() if transient.resolution else {}
-        sizes = _sizes(transient)
         # Its time steps need only be small beside the error of the mesh.
-        of_the_mesh = max(
-            (each / (sizes[name] or 1.0) for name, each in details.items()), default=0
-        )
-        loosest = min(of_the_mesh / _GLOBAL_ERROR**2, _LOOSEST / 10)
+        loosest = min(relative_detail(transient) / _GLOBAL_ERROR**2, _LOOSEST / 10)
         return self.aside(max(self.tolerance * _TIGHTER, loosest, _TIGHTEST / 10))
 
     def share_of_difference(self, own: Trial, other: Trial) -> float:
@@ -111,6 +106,10 @@ class Runs:
         except SolverError:
             return None
         return trial
+
+    def _looser(self, at_least: float = 0.0) -> Trial | None:
+        tolerance = max(self.tolerance * _LOOSER, at_least)
+        return self.aside(tolerance) if tolerance < _LOOSEST else None
 
     def _recorded(self, progress: Callable[[float], None] | None, *, resumed: bool) -> Transient:
         reactor = self.states.to_run(self.case, self.law)
@@ -173,6 +172,13 @@ class Runs:
             warnings += transient.reactor.instruments.warnings()
         for warning in warnings:
             self.recorder.warn(warning)
+
+
+def relative_detail(transient: Trial) -> float:
+    """Return the finest detail in any cell of a run, over the size of its field."""
+    details = transient.resolution.details() if transient.resolution else {}
+    sizes = _sizes(transient)
+    return max((each / (sizes[name] or 1.0) for name, each in details.items()), default=0.0)
 
 
 def _all_values(transient: Trial, name: str) -> np.ndarray:

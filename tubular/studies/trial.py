@@ -118,14 +118,14 @@ class Trial:
 
     def figures(self, name: str) -> Floats:
         """Return what it has reported of a field, with a row for each of the compared times."""
-        return np.vstack([each[name] for each in self._figures])
+        return np.concatenate([each[name] for each in self._figures])
 
     def differences(self, other: "Trial") -> dict[str, float]:
         """Return each field's largest difference from another run, at the times that they share."""
-        _, own, others = np.intersect1d(
-            self.compared_times, other.compared_times, return_indices=True
-        )
-        names = self._figures[0] if len(own) else ()
+        rows = {time: row for row, time in enumerate(other.compared_times)}
+        own = [row for row, time in enumerate(self.compared_times) if time in rows]
+        others = [rows[self.compared_times[row]] for row in own]
+        names = self._figures[0] if own else ()
         return differences(
             {name: self.figures(name)[own] for name in names},
             {name: other.figures(name)[others] for name in names},

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from tubular.studies.adaptation import FINER, share_of_difference
 from tubular.studies.fronts import peclet_of_jumps, with_fronts
 from tubular.studies.operating_points import describe
 from tubular.studies.parcel_runs import ParcelRun, goes_by_parcels, parcel_tube
-from tubular.studies.runs import Runs
+from tubular.studies.runs import Runs, relative_detail
 from tubular.studies.transient import Transient
 from tubular.studies.trial import Trial
 from tubular.studies.tube_states import TubeStates
@@ -116,11 +117,8 @@ class TubeRuns(Runs):
     def can_improve(self, transient: Transient) -> bool:
         """Say whether the mesh adapts, and has room for more cells."""
         reactor = transient.reactor
-        most_nodes = self._most_nodes(reactor.dimension)
-        is_in_reach = transient.resolution.is_in_reach()
-        return (
-            self.case.mesh.adapts and is_in_reach and reactor.space.graph.total * 1.3 <= most_nodes
-        )
+        has_room = reactor.space.graph.total * 1.3 <= self._most_nodes(reactor.dimension)
+        return self.case.mesh.adapts and has_room and transient.resolution.is_in_reach()
 
     def improve(self, transient: Transient) -> None:
         """Take more cells and a tighter tolerance."""
@@ -140,7 +138,9 @@ class TubeRuns(Runs):
         if grading is None or grading.cells < 3:
             return None
         self._use(grading.scaled(1 / FINER, self._fixed(grading)))
-        return super().coarser(transient) or self.aside(self.tolerance)
+        # To one digit, so that a like case's run can take over the integrator.
+        detail = float(f"{relative_detail(transient):.0e}")
+        return self._looser(_beside(detail)) or self.aside(self.tolerance)
 
     def finer(self, transient: Transient) -> Trial | None:
         """Return the run on more cells, or on a large mesh file the one with longer steps."""
@@ -186,8 +186,7 @@ class TubeRuns(Runs):
         reactor = None
         if not self.is_repeatable:
             reactor = self.states.to_run(self.case.changed(_WITH_NO_LAW), None)
-        keeps_jumps = peclet_of_jumps(self.case) == math.inf
-        loose = min(_TRIAL_TOLERANCE, mesh_tolerance(self.case) / 10) * (10 if keeps_jumps else 1)
+        loose = _beside(mesh_tolerance(self.case)) * (10 if self._keeps_jumps else 1)
         trial = self.unfinished(max(self.tolerance, loose), reactor)
         # Its mesh may be the cause of a failure. If not, the run itself will fail, and say why.
         with suppress(SolverError):
@@ -212,8 +211,16 @@ class TubeRuns(Runs):
 
     def _most_nodes(self, dimension: int) -> float:
         nodes = _MOST_UNKNOWNS[dimension] / (len(self.case.species) + 1)
-        keeps_jumps = dimension == 1 and peclet_of_jumps(self.case) == math.inf
-        return nodes * _SHARE_FOR_A_JUMP if keeps_jumps else nodes
+        return nodes * _SHARE_FOR_A_JUMP if dimension == 1 and self._keeps_jumps else nodes
+
+    @cached_property
+    def _keeps_jumps(self) -> bool:
+        return peclet_of_jumps(self.case) == math.inf
+
+
+def _beside(error: float) -> float:
+    """Return the time tolerance of a run that is to show its mesh's relative error."""
+    return min(_TRIAL_TOLERANCE, error / 10)
 
 
 def _tube(transient: Trial) -> Tube:
