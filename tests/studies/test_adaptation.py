@@ -13,6 +13,7 @@ import tubular
 from tests.helpers import RUNS, command, dilute, example, settings
 from tubular.fem.discretisation import Discretisation
 from tubular.fem.line import Line
+from tubular.fem.recent import discretised, new_line
 from tubular.meshing.grading import Grading, Sizes, even
 from tubular.studies.trial import Trial
 from verification.known_answers import danckwerts_profile
@@ -33,9 +34,32 @@ def danckwerts(case, x):
 def test_a_moved_line_has_the_weights_that_dolfinx_assembles(stabilisation, degree):
     case = dilute({"mesh": {"degree": degree, "stabilisation": stabilisation}, "tube.radius": 0.3})
     grading = Grading(np.array([0, 0.01, 0.04, 0.3, 0.95, 1]), even(1), 1)
-    moved, built = Line(case, grading), Discretisation(case, MPI.COMM_SELF, grading=grading)
+    assert_alike(Line(case, grading), Discretisation(case, MPI.COMM_SELF, grading=grading))
+
+
+def assert_alike(line, built):
     for name, values in built.values.items():
-        assert moved.values[name] == approx(values, abs=1e-11 * np.abs(values).max()), name
+        assert line.values[name] == approx(values, abs=1e-11 * np.abs(values).max()), name
+    for name, values in built.graph.weights.items():
+        assert line.graph.weights[name] == approx(values, abs=1e-11 * np.abs(values).max()), name
+    for name in ("positions", "volumes", "wall_areas"):
+        assert getattr(line, name) == approx(getattr(built, name), rel=1e-11), name
+    assert line.grading.axial == approx(built.grading.axial)
+    assert line.flow.coordinates == approx(built.flow.coordinates)
+
+
+@pytest.mark.parametrize("stabilisation", ["none", "gradient-jump"])
+def test_lines_with_as_many_cells_do_not_move_each_other(stabilisation):
+    case = dilute({"mesh": {"stabilisation": stabilisation}, "tube.radius": 0.3})
+    gradings = [
+        Grading(np.array([0, 0.01, 0.04, edge, 0.95, 1]), even(1), 1, is_adapted=True)
+        for edge in (0.3, 0.5, 0.7)
+    ]
+    lines = [discretised(case, MPI.COMM_SELF, each) for each in gradings[:2]]
+    lines.append(new_line(case, gradings[0]))
+    lines[-1].move(gradings[-1].axial)
+    for line, grading in zip(lines, gradings, strict=True):
+        assert_alike(line, Discretisation(case, MPI.COMM_SELF, grading=grading))
 
 
 def test_cells_follow_their_sizes_and_end_on_fixed_edges():

@@ -1,5 +1,6 @@
 """A 1D mesh on one rank whose cells can be moved, far faster than a new one is built."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +13,23 @@ from tubular.fem.forms import jump_penalty
 from tubular.meshing.grading import Grading
 
 
+def suits_a_line(case: Case) -> bool:
+    """Say whether a case's built-in mesh can be a `Line`."""
+    return case.mesh.is_axial and case.mesh.stabilisation != "upwind"
+
+
 class Line(Discretisation):
     """An interval's operators are those of the reference cell, scaled by powers of its size.
 
-    `move` writes the new weights into the arrays that the kernels share.
+    `move` writes the new weights into the arrays that the kernels share. The `domain` and the
+    `forms` keep other cells, so they serve only for the element.
+
+    Attributes:
+        can_move: False for one that several tubes share.
     """
 
     grading: Grading
+    can_move = True
 
     def __init__(self, case: Case, grading: Grading) -> None:
         # Equal cells would cancel some entries, which then would have no edge.
@@ -45,6 +56,7 @@ class Line(Discretisation):
 
     def move(self, edges: Floats) -> None:
         """Give the cells these edges, from 0 to 1."""
+        assert self.can_move, "other tubes share these cells"
         self.grading = replace(self.grading, axial=edges)
         self._derived.clear()
         graph, slopes = self.graph, self._slopes
@@ -75,6 +87,23 @@ class Line(Discretisation):
         self.wall_areas[:] = lengths * self.domain.perimeter
         self.values["inflow"][:] = self.flow.inflow / self.volumes
         self.values["outflow"][:] = self.flow.outflow / self.volumes
+
+    def copy_on(self, grading: Grading, *, can_move: bool) -> "Line":
+        """Return another line, on as many cells. It shares nothing that `move` changes."""
+        other = copy.copy(self)
+        other._derived = {}
+        other.values = {name: each.copy() for name, each in self.values.items()}
+        other.volumes = other.values["volume"]
+        other.positions = other.values["position"]
+        other.wall_areas = self.wall_areas.copy()
+        other.graph = copy.copy(self.graph)
+        other.graph.weights = {name: other.values[name] for name in self.graph.weights}
+        other.flow = copy.copy(self.flow)
+        other.flow.positions = other.positions
+        other.flow.coordinates = self.flow.coordinates.copy()
+        other.move(grading.axial)
+        other.can_move = can_move
+        return other
 
     def at(self, fields: Floats, positions: Floats) -> Floats:
         """Return the values of some fields, with a column for each, at positions from 0 to 1."""

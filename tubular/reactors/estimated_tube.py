@@ -12,8 +12,8 @@ from tubular.case.estimation import sensors_of
 from tubular.control.own_law import Law
 from tubular.control.tube import relay_tube
 from tubular.fem.discretisation import Discretisation
-from tubular.fem.line import Line
 from tubular.fem.probes import probe_sampler
+from tubular.fem.recent import new_line
 from tubular.fem.sampling import Sampler
 from tubular.fem.sections import profile_sampler, section_terms
 from tubular.kernels.space import Halo
@@ -69,7 +69,7 @@ class EstimatorsTube:
         self.case = believed(case).changed(changes)
         self._design = case.changed(changes | {"estimator.initial": {}})
         self.guess = believed(case, first_guess=True).changed(changes)
-        self.line = Line(self.case, Grading(edges, even(1), 1, is_adapted=True))
+        self.line = new_line(self.case, Grading(edges, even(1), 1, is_adapted=True))
         if size.dimension > 1 and case.mesh.file:
             self.line.values["wall"][:] = size.wall_per_volume
         self._plant = under_control(self.open_plant(self.case), self.case, self.line, law)

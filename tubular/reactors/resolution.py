@@ -134,7 +134,8 @@ class Resolution:
         mesh, grading = self._mesh, self._grading()
         dimension = mesh.shape.dimension
         relative = (self._largest / list(self.ranges().values())).max(axis=2)
-        parts = (np.where(np.isnan(relative), 1.0, relative) / tolerance) ** (1 / self._detail.order)
+        relative[np.isnan(relative)] = 1.0
+        parts = (relative / tolerance) ** (1 / self._detail.order)
         along, layers = cell_places(grading, dimension, mesh.cell_numbers)
         in_ring = layers >= 0
 

@@ -9,8 +9,8 @@ from petsc4py import PETSc
 
 from tubular.case import Case
 from tubular.fem.discretisation import Discretisation
-from tubular.fem.line import Line
-from tubular.fem.recent import discretised
+from tubular.fem.line import Line, suits_a_line
+from tubular.fem.recent import discretised, new_line
 from tubular.fem.transfer import transfer
 from tubular.meshing.grading import Grading, Sizes
 from tubular.model.scales import mesh_tolerance
@@ -52,7 +52,7 @@ def solved_on(tube: Tube, candidate: Candidate) -> PETSc.Vec | None:
 
     if is_the_same(unknowns := steady_state_near(tube, guess)):
         return unknowns
-    if isinstance(tube.mesh, Line):
+    if isinstance(tube.mesh, Line) and tube.mesh.can_move:
         edges = tube.mesh.grading.axial
         moving = MovingTube(tube, 1.0)
         start = moving.start(Profile(edges, guess.array_r.reshape(tube.mesh.graph.count, -1)))
@@ -85,8 +85,8 @@ def _are_alike(first: Grading | None, second: Grading | None) -> bool:
 
 def tube_on(case: Case, grading: Grading, comm: MPI.Comm) -> Tube:
     """Return the open-loop tube on these cells. In 1D it is this rank's own, and can move."""
-    if case.mesh.is_axial and case.mesh.stabilisation != "upwind":
-        return Tube(case, Line(case, grading))
+    if suits_a_line(case):
+        return Tube(case, new_line(case, grading))
     return Tube(case, discretised(case, comm, grading))
 
 

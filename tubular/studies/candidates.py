@@ -9,8 +9,7 @@ from petsc4py import PETSc
 
 from tubular.case import Case
 from tubular.errors import SolverError
-from tubular.fem.line import Line
-from tubular.fem.recent import discretised
+from tubular.fem.recent import discretised, new_line
 from tubular.meshing.coarsening import coarsened
 from tubular.meshing.grading import Grading, Sizes, even
 from tubular.reactors.moving import MovingTube, Profile
@@ -52,7 +51,7 @@ def moving_tube(
 ) -> MovingTube:
     """Return the 1D tube on so many cells that move."""
     grading = Grading(even(cells), even(1), 1, is_adapted=True)
-    return MovingTube(Tube(case, Line(case, grading), varied=varied), tolerance)
+    return MovingTube(Tube(case, new_line(case, grading), varied=varied), tolerance)
 
 
 def march_of(case: Case) -> March | None:

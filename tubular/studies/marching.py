@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from tubular.arrays import Floats
 from tubular.case import Case
 from tubular.errors import SolverError
-from tubular.fem.line import Line
+from tubular.fem.recent import new_line
 from tubular.meshing.grading import Grading, Sizes, even
 from tubular.model.coordinates import SQUARE_PRESSURE, state_by_name
 from tubular.model.pressure_drop import choking
@@ -72,7 +72,7 @@ class March:
         edges = sizes.edges(math.ceil(sizes.cells), fixed_edges(case))
         grading = replace(Grading(even(1), even(1), 1, is_adapted=True), axial=edges)
         for count in range(_MOST_PASSES):
-            tube = Tube(case, Line(case, grading))
+            tube = Tube(case, new_line(case, grading))
             resolution = tube.resolution.note(tube.state(self.on(tube)))
             if count and resolution.worst() <= tolerance:
                 break

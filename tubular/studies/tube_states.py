@@ -14,6 +14,7 @@ from tubular.case import Case
 from tubular.control.own_law import Law, has_own_law
 from tubular.errors import SolverError
 from tubular.fem.discretisation import Discretisation
+from tubular.fem.line import suits_a_line
 from tubular.fem.recent import discretised
 from tubular.fem.transfer import transfer
 from tubular.meshing.grading import Grading, Sizes, even
@@ -187,8 +188,7 @@ class TubeStates(SteadyStates):
     def family(self, case: Case, path: Path, growth: float) -> Family:
         """Return the tube whose key is swept. In 1D its cells move, unless the case names them."""
         tolerance = mesh_tolerance(case)
-        is_line = case.mesh.is_axial and case.mesh.stabilisation != "upwind"
-        if case.mesh.adapts and is_line:
+        if case.mesh.adapts and suits_a_line(case):
             moving = moving_tube(case, math.ceil(_SWEEP_CELLS * growth), tolerance, [path.key])
             return Family(moving, moving.tube, lambda: search_moving(moving), can_grow=True)
         if self.mesh is None:
