@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
-from tubular.case.changes import set_value
+from tubular.case.changes import plain, set_value
 from tubular.case.keys import split_key
 from tubular.model.coordinates import typical_densities
 from tubular.model.plant import Plant
@@ -23,7 +23,7 @@ _recent: Recent[Any] = Recent(8)
 
 def shared_plant(build: Callable[..., Built], case: Any, *others: Hashable) -> Built:
     """Return `build(case, *others)`, or that of a case which differs only in its `free_numbers`."""
-    tables = {name: each for name, each in case.to_dict().items() if name not in _IN_NO_MODEL}
+    tables = plain(case.model_dump(exclude=_IN_NO_MODEL, exclude_none=True))
     for name in free_numbers(case):
         set_value(tables, split_key(name), "free")
     is_read = bool(hasattr(case, "mesh") and case.mesh.file)

@@ -112,6 +112,8 @@ class SteadyStates(ABC):
         self.recorder = recorder
         self._known: dict[str, tuple[Reactor, PETSc.Vec]] = {}
         self._followed: dict[str, tuple[Reactor, PETSc.Vec]] = {}
+        self._last_asked: BaseCase | None = None
+        self._identity = ""
         self.varied: Sequence[str] = ()
         self.spares = Spares()
 
@@ -222,10 +224,7 @@ class SteadyStates(ABC):
             if (unknowns := steady_state_near(reactor, guess)) is not None:
                 self._followed[key] = reactor, unknowns
                 return reactor, unknowns
-        identity = variant.model_dump_json(exclude={"mesh"})
-        if identity not in self._known:
-            self._known[identity] = self._choose(variant, key)
-        found = self.on_the_mesh(*self._known[identity])
+        found = self.on_the_mesh(*self._chosen_once(variant, key))
         if self.varied:
             self._followed[key] = found
         return found
@@ -244,6 +243,11 @@ class SteadyStates(ABC):
             return found
         return found._replace(states=[each.copy() for each in found.states])
 
-    def _choose(self, case: BaseCase, key: str) -> tuple[Reactor, PETSc.Vec]:
-        reactor, states, *_ = self.all_of(case)
-        return reactor, only_or_nearest(case, reactor, states, key)
+    def _chosen_once(self, case: BaseCase, key: str) -> tuple[Reactor, PETSc.Vec]:
+        # Each of a study's runs asks for its start, and a case's text takes long to write.
+        if case is not self._last_asked:
+            self._last_asked, self._identity = case, case.model_dump_json(exclude={"mesh"})
+        if self._identity not in self._known:
+            reactor, states, *_ = self.all_of(case)
+            self._known[self._identity] = reactor, only_or_nearest(case, reactor, states, key)
+        return self._known[self._identity]

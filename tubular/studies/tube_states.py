@@ -26,7 +26,6 @@ from tubular.reactors.estimated_tube import EstimatorsTube, measured
 from tubular.reactors.reactor import Content, Reactor
 from tubular.reactors.resolution import fixed_edges
 from tubular.reactors.tube import Tube, controlled_plant, flows_one_way
-from tubular.recent import Recent
 from tubular.results.recorder import Recorder
 from tubular.solvers.corrector import Path
 from tubular.solvers.newton import steady_state_near
@@ -49,23 +48,22 @@ from tubular.studies.candidates import (
     search_coarsely,
     search_moving,
     search_on,
-    sizes_for,
     without_choked,
 )
+from tubular.studies.kept_states import sized_once, solved_once
 from tubular.studies.marching import TOLERANCE, March
-from tubular.studies.operating_points import Family, Found, SteadyStates, may_be_kept, study_key
+from tubular.studies.operating_points import Family, Found, SteadyStates
 from tubular.studies.tube_estimator import estimator_edges, first_guess
 
 _CHEAP_UNKNOWNS = 1500
 _MOST_POLISHED_SPECIES = 20
 """Beyond these, Newton's method on a whole tube costs far more than the march, and adds nothing."""
-_FIRST_CELLS = 12
+_FIRST_SIZES = Sizes(even(1), np.full(2, 1 / 12))
 _FROZEN = 0.2
 """The share of the tolerance that a mesh aims at which must serve other states too."""
 _SWEEP_CELLS = 40
 _UNRESOLVED = "one that the search met could not be solved for on any mesh that was tried"
 _LEFT_OUT = "what the mesh does not resolve is left out; remove mesh.cells or refine it to see it"
-_recent: Recent[tuple[Tube, PETSc.Vec | None]] = Recent(6)
 
 
 class TubeStates(SteadyStates):
@@ -176,10 +174,10 @@ class TubeStates(SteadyStates):
     ) -> Grading:
         """Return cells that resolve some steady states, and are no coarser than a first trial's."""
         grading = replace(Grading.of(case), is_adapted=True)
-        sizes = [Sizes(even(1), np.full(2, 1 / _FIRST_CELLS))]
+        sizes = [_FIRST_SIZES]
         for tube, unknowns in known:
             assert isinstance(tube, Tube) and tube.mesh.grading
-            sizes.append(sizes_for(Candidate(tube, unknowns), tolerance))
+            sizes.append(sized_once(tube, unknowns, tolerance))
             if len(tube.mesh.grading.radial) >= len(grading.radial):
                 grading = tube.mesh.grading
         wanted = Sizes.smallest_of(sizes)
@@ -257,7 +255,7 @@ class TubeStates(SteadyStates):
             return reactor, unknowns
         candidate = Candidate(reactor, unknowns)
         with self.recorder.timed("steady"):
-            tube, solved = _solved_once(self.mesh, candidate)
+            tube, solved = solved_once(self.mesh, candidate)
         if solved is None and not self.may_interpolate:
             raise SolverError(
                 f"The steady state is lost on a mesh of {self.mesh.cell_count} cells, since it has "
@@ -315,19 +313,6 @@ class TubeStates(SteadyStates):
         resolved = all(each.tube.is_resolved(each.values) for each in search.states)
         ended = search.ended_at is None or not (thorough or search.shortfall)
         return bool(search.states) and resolved and ended
-
-
-def _solved_once(mesh: Discretisation, candidate: Candidate) -> tuple[Tube, PETSc.Vec | None]:
-    """Solve for the state that a case picks, unless an earlier study has on the same two meshes."""
-    source = candidate.tube
-    key = study_key(source.case), source.mesh, mesh
-    if not (may_be_kept(source) and (kept := _recent.find(key, mesh.comm))):
-        tube = Tube(source.case, mesh)
-        kept = tube, solved_on(tube, candidate)
-        if may_be_kept(source) and may_be_kept(tube):
-            _recent.keep(key, kept, mesh.comm)
-    tube, solved = kept
-    return tube, solved and solved.copy()
 
 
 def _alone(tube: Tube) -> Tube:

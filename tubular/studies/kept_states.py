@@ -1,0 +1,38 @@
+"""Keeps what follows from a tube's start or target, which often stays as other numbers change."""
+
+from functools import partial
+
+from petsc4py import PETSc
+
+from tubular.fem.discretisation import Discretisation
+from tubular.meshing.grading import Sizes
+from tubular.reactors.tube import Tube
+from tubular.recent import Recent
+from tubular.studies.adaptation import solved_on
+from tubular.studies.candidates import Candidate, sizes_for
+from tubular.studies.operating_points import may_be_kept, study_key
+
+_solved: Recent[tuple[Tube, PETSc.Vec | None]] = Recent(6)
+_sizes: Recent[Sizes] = Recent(4)
+
+
+def solved_once(mesh: Discretisation, candidate: Candidate) -> tuple[Tube, PETSc.Vec | None]:
+    """Solve for the state that a case picks, unless an earlier study has on the same two meshes."""
+    source = candidate.tube
+    key = study_key(source.case), source.mesh, mesh
+    if not (may_be_kept(source) and (kept := _solved.find(key, mesh.comm))):
+        tube = Tube(source.case, mesh)
+        kept = tube, solved_on(tube, candidate)
+        if may_be_kept(source) and may_be_kept(tube):
+            _solved.keep(key, kept, mesh.comm)
+    tube, solved = kept
+    return tube, solved and solved.copy()
+
+
+def sized_once(tube: Tube, unknowns: PETSc.Vec, tolerance: float) -> Sizes:
+    """Return the axial sizes that a state asks for, which an earlier study may have found."""
+    sized = partial(sizes_for, Candidate(tube, unknowns), tolerance)
+    if not may_be_kept(tube):
+        return sized()
+    # The norm tells a tube's states apart, and is the same on all ranks.
+    return _sizes.provide((tube, unknowns.norm(), tolerance), sized, tube.comm)
