@@ -12,13 +12,16 @@ from tubular.case.case import number_of
 
 def again() -> Iterator[Row]:
     """Compare a whole call, with one number changed, with its own solve."""
-    for name, key, changes in [
-        ("availability", "control.gain", {}),
-        ("availability", "reactions.0.pre_exponential", {}),
-        ("step", "jacket.temperature", {}),
-        ("step", "reactions.0.pre_exponential", {}),
-        ("step", "jacket.temperature", {"mesh": None}),
-        ("step", "reactions.0.pre_exponential", {"mesh": None}),
+    # The step's own start decides its adapted cells. A hotter jacket has others at every value.
+    adapted, hotter = {"mesh": None}, {"mesh": None, "jacket.temperature": 410}
+    for name, mesh, key, changes in [
+        ("availability", "", "control.gain", {}),
+        ("availability", "", "reactions.0.pre_exponential", {}),
+        ("step", "", "jacket.temperature", {}),
+        ("step", "", "reactions.0.pre_exponential", {}),
+        ("step", " on an adapted mesh", "jacket.temperature", adapted),
+        ("step", " at 410 K, on new cells each time", "jacket.temperature", hotter),
+        ("step", " on an adapted mesh", "reactions.0.pre_exponential", adapted),
     ]:
         case = tubular.load_case(ROOT / f"runs/{name}.toml", changes)
 
@@ -36,7 +39,6 @@ def again() -> Iterator[Row]:
 
         [pairs] = in_turn(call, seconds=2)
         times = list(map(statistics.median, zip(*pairs, strict=True)))
-        mesh = " on an adapted mesh" if changes else ""
         yield times_as_much(f"`{name}.toml` again{mesh}, with another `{key}`", "its solve", times)
 
 

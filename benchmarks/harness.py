@@ -6,6 +6,7 @@ import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,12 +19,20 @@ ROOT = Path(__file__).parent.parent
 TOLERANCES = [float(f"{10 ** (-half / 2):.3g}") for half in range(3, 24)]
 """Every contender climbs this one ladder."""
 _SECONDS = 10.0
+_TUNING_SECONDS = 4.0
 
 
 class Answer(NamedTuple):
     """What a contender computed, and the seconds that its solve and its whole call took."""
 
     values: Floats
+    solve: float
+    whole: float
+
+
+class Times(NamedTuple):
+    """The seconds that a solve and its whole call take."""
+
     solve: float
     whole: float
 
@@ -77,13 +86,19 @@ class Contender:
     def tune(self, reference: Floats, accuracy: float) -> Bracket:
         """Return the fastest way to the accuracy."""
         if accuracy not in self._tuned:
-            found = [self._climb(mesh, reference, accuracy) for mesh in self.meshes]
-            if not any(found):
+            climbs = (self._climb(mesh, reference, accuracy) for mesh in self.meshes)
+            found = [bracket for bracket in climbs if bracket]
+            if not found:
                 raise RuntimeError(f"{self.name} reaches no error below {accuracy}: {self.trials}")
-            self._tuned[accuracy] = min(
-                filter(None, found), key=lambda own: own.between(own.loose.solve, own.tight.solve)
-            )
+            self._tuned[accuracy] = self._fastest(found)
         return self._tuned[accuracy]
+
+    def _fastest(self, brackets: list[Bracket]) -> Bracket:
+        """Time them in turn: the machine's speed drifts by more than the meshes differ."""
+        if len(brackets) == 1:
+            return brackets[0]
+        times = _at_the_accuracy([(self, each) for each in brackets], _TUNING_SECONDS)
+        return brackets[int(np.argmin([each.solve for each in times]))]
 
     def _climb(self, mesh: dict[str, Any], reference: Floats, accuracy: float) -> Bracket | None:
         """Tighten until two tolerances in a row meet the accuracy, so that no lucky one counts."""
@@ -184,21 +199,31 @@ def median_times(*works: Callable[[], Any]) -> list[float]:
 def race(work: str, us: Contender, peer: Contender, reference: Floats, accuracy: float) -> Row:
     """Return how many times faster we are, at the accuracy itself, between two settings."""
     brackets = [contender.tune(reference, accuracy) for contender in (us, peer)]
+    own, other = _at_the_accuracy(list(zip((us, peer), brackets, strict=True)), _SECONDS)
+    texts = []
+    for bracket, times in zip(brackets, (own, other), strict=True):
+        chosen = ", ".join(f"{name} {value}" for name, value in bracket.tight.setting.items())
+        texts.append(f"{duration(times.solve)} of {duration(times.whole)} ({chosen})")
+    RACES.setdefault(work, {}).update({each.name: each for each in (us, peer)})
+    speeds = speed(own.solve, other.solve), speed(own.whole, other.whole)
+    return Row(work, peer.name, " against ".join(texts), *speeds)
+
+
+def _at_the_accuracy(entries: Sequence[tuple[Contender, Bracket]], seconds: float) -> list[Times]:
+    """Return the median times of some contenders, each between its two settings."""
     calls = [
-        lambda own=contender, setting=trial.setting: own.compute(**setting)
-        for contender, bracket in zip((us, peer), brackets, strict=True)
+        partial(contender.compute, **trial.setting)
+        for contender, bracket in entries
         for trial in (bracket.loose, bracket.tight)
     ]
-    answers = iter(in_turn(*calls))
-    texts, solves, wholes = [], [], []
-    for bracket in brackets:
+    answers = iter(in_turn(*calls, seconds=seconds))
+    times = []
+    for _, bracket in entries:
         pair = next(answers), next(answers)
-        solves.append(bracket.between(*(_median(each, "solve") for each in pair)))
-        wholes.append(bracket.between(*(_median(each, "whole") for each in pair)))
-        chosen = ", ".join(f"{name} {value}" for name, value in bracket.tight.setting.items())
-        texts.append(f"{duration(solves[-1])} of {duration(wholes[-1])} ({chosen})")
-    RACES.setdefault(work, {}).update({each.name: each for each in (us, peer)})
-    return Row(work, peer.name, " against ".join(texts), speed(*solves), speed(*wholes))
+        solve = bracket.between(*(_median(each, "solve") for each in pair))
+        whole = bracket.between(*(_median(each, "whole") for each in pair))
+        times.append(Times(solve, whole))
+    return times
 
 
 def times_as_much(work: str, against: str, values: Sequence[float], unit: str = "s") -> Row:
