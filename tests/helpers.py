@@ -37,11 +37,15 @@ def example(name, changes=None):
 
 def forget_earlier_studies():
     """Empty what a process keeps, which a patched function would otherwise not reach."""
+    from tubular.fem import recent as meshes
     from tubular.model import recent
-    from tubular.studies import operating_points, spares, trial, tube_states
+    from tubular.recent import Recent
+    from tubular.studies import kept_states, operating_points, spares, trial
 
-    for module in (recent, operating_points, spares, trial, tube_states):
-        module._recent.clear()
+    for module in (meshes, recent, operating_points, spares, trial, kept_states):
+        for kept in vars(module).values():
+            if isinstance(kept, Recent):
+                kept.clear()
 
 
 def stored_fields(folder, index=0):

@@ -207,3 +207,13 @@ def test_an_estimators_second_run_shows_the_same_error_with_the_first_runs_gains
     assert by_gains != gaps[0]
     # The gains leave out how the four filters' weights would answer. A stated error is a rough one.
     assert by_gains == approx(gaps[0], rel=0.25)
+
+
+@pytest.mark.parametrize("cells", [7, 16, 40])
+def test_a_run_on_its_own_cells_states_its_error(cells):
+    case = example("step", {"jacket.temperature": 378, "time.output_interval": 4})
+    exact = tubular.run(case.changed({"mesh": {"cells": 30, "degree": 9}, "time.tolerance": 1e-10}))
+    result = tubular.run(case.changed({"mesh.cells": cells}))
+    for name, field in {"temperature": "T", "concentration": "c_A"}.items():
+        error = np.abs(result.fields.profile(field) - exact.fields.profile(field)).max()
+        assert error / 3 < result.summary["accuracy"][name] < 30 * error
