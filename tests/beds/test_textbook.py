@@ -68,6 +68,12 @@ def test_hydrogen_ignites():
     assert profile["x"][profile["T"] > 1400][0] == approx(3.2e-3, abs=2e-4)
 
 
+def test_cells_that_are_far_too_coarse_for_an_ignition_are_refined_until_they_hold_it():
+    pytest.importorskip("cantera")
+    state, _ = steady("hydrogen", {"mesh": {"degree": 2, "tolerance": 1e-3}})
+    assert state["T_outlet"] == approx(2665.619, abs=2e-3)
+
+
 def test_a_bed_that_chokes_says_where():
     # With no reaction p^2 falls linearly, so the book's outlet tells where it would reach zero.
     length = 18.288 / (1 - 0.266813**2)

@@ -115,7 +115,8 @@ def adapt(case: Case, candidates: list[Candidate], comm: MPI.Comm) -> tuple[list
         if any(each is None for each in found):
             failures += 1
             has_room = tube.mesh.graph.total * FINER**tube.dimension < most_nodes
-            if failures < _MOST_FAILURES and has_room:
+            has_nothing = not solved and all(each is None for each in found)
+            if (failures < _MOST_FAILURES or has_nothing) and has_room:
                 grading = grading.scaled(FINER, fixed_edges(case))
                 continue
             if solved:
