@@ -1,5 +1,6 @@
 """Where a built-in mesh has its cells, and how they are redistributed to meet a tolerance."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -68,9 +69,12 @@ class Grading:
         return replace(self, axial=axial, radial=_resampled(self.radial, factor), core=core)
 
 
+@functools.lru_cache(8)
 def even(cells: int) -> Floats:
-    """Return the edges of equal cells."""
-    return np.linspace(0.0, 1.0, cells + 1)
+    """Return the edges of equal cells, which are only to be read."""
+    edges = np.linspace(0.0, 1.0, cells + 1)
+    edges.flags.writeable = False
+    return edges
 
 
 def subdivided(edges: Floats, parts: int) -> Floats:

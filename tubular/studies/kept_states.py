@@ -1,5 +1,6 @@
 """Keeps what follows from a tube's start or target, which often stays as other numbers change."""
 
+from collections.abc import Hashable
 from functools import partial
 
 from petsc4py import PETSc
@@ -10,7 +11,7 @@ from tubular.reactors.tube import Tube
 from tubular.recent import Recent
 from tubular.studies.adaptation import solved_on
 from tubular.studies.candidates import Candidate, sizes_for
-from tubular.studies.operating_points import may_be_kept, study_key
+from tubular.studies.operating_points import may_be_kept
 
 _solved: Recent[tuple[Tube, PETSc.Vec | None]] = Recent(6)
 _sizes: Recent[Sizes] = Recent(4)
@@ -19,7 +20,7 @@ _sizes: Recent[Sizes] = Recent(4)
 def solved_once(mesh: Discretisation, candidate: Candidate) -> tuple[Tube, PETSc.Vec | None]:
     """Solve for the state that a case picks, unless an earlier study has on the same two meshes."""
     source = candidate.tube
-    key = study_key(source.case), source.mesh, mesh
+    key = _state_key(source, candidate.unknowns()), mesh
     if not (may_be_kept(source) and (kept := _solved.find(key, mesh.comm))):
         tube = Tube(source.case, mesh)
         kept = tube, solved_on(tube, candidate)
@@ -34,5 +35,9 @@ def sized_once(tube: Tube, unknowns: PETSc.Vec, tolerance: float) -> Sizes:
     sized = partial(sizes_for, Candidate(tube, unknowns), tolerance)
     if not may_be_kept(tube):
         return sized()
-    # The norm tells a tube's states apart, and is the same on all ranks.
-    return _sizes.provide((tube, unknowns.norm(), tolerance), sized, tube.comm)
+    return _sizes.provide((_state_key(tube, unknowns), tolerance), sized, tube.comm)
+
+
+def _state_key(tube: Tube, unknowns: PETSc.Vec) -> Hashable:
+    """Studies with one start share its tube. The norm is the same on all ranks."""
+    return tube, unknowns.norm()

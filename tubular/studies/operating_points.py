@@ -46,7 +46,7 @@ class Family(NamedTuple):
     can_grow: bool = False
 
 
-def study_key(case: BaseCase) -> Hashable:
+def _study_key(case: BaseCase) -> Hashable:
     """Return all that decides a case's steady states, but for the mesh on which they are sought."""
     return case.model_dump_json(), repr(PETSc.Options().getAll())
 
@@ -232,15 +232,15 @@ class SteadyStates(ABC):
     def _search_once(self, case: BaseCase) -> Found:
         """Search, unless an earlier study has: a start or a target often stays as others change."""
         comm = self.recorder.comm
-        key = type(self), study_key(case), self.setting()
+        key = type(self), _study_key(case), self.setting()
         found = _recent.find(key, comm)
         if found is None or not found.reactor.is_lasting:
             found = self.search(case, assessed=False)
             is_small = found.states and found.reactor.size <= _LARGEST_KEPT
-            if is_small and (reactor := found.reactor.afresh(case)).is_lasting:
-                copies = [each.copy() for each in found.states]
-                _recent.keep(key, found._replace(reactor=reactor, states=copies), comm)
-            return found
+            if not (is_small and (reactor := found.reactor.afresh(case)).is_lasting):
+                return found
+            found = found._replace(reactor=reactor)
+            _recent.keep(key, found, comm)
         return found._replace(states=[each.copy() for each in found.states])
 
     def _chosen_once(self, case: BaseCase, key: str) -> tuple[Reactor, PETSc.Vec]:

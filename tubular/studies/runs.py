@@ -43,9 +43,11 @@ class Runs:
         self.is_repeatable = not (control and control.sample_time and has_own_law(case, law))
         self.earlier: Trial | None = None
         self._lessons: Mapping[float, Lesson] = {}
+        self._is_resumed = False
 
     def run(self, progress: Callable[[float], None] | None, *, resumed: bool) -> None:
         """Record the run. One that misses its tolerance is done again, more finely."""
+        self._is_resumed = resumed
         with self.recorder.timed(ACCURACY):
             self.prepare(resumed=resumed)
         for attempt in range(1, _MOST_ATTEMPTS + 1):
@@ -90,18 +92,22 @@ class Runs:
         """Return a run's error over its difference from another."""
         return 1.2 if other.tolerance < own.tolerance else 0.3
 
-    def unfinished(self, tolerance: float, reactor: Reactor | None = None) -> Trial:
+    def unfinished(
+        self, tolerance: float, reactor: Reactor | None = None, *, watches_the_mesh: bool = True
+    ) -> Trial:
         """Return a run on the study's mesh that records nothing."""
         reactor = reactor or self.states.to_run(self.case, self.law)
         if reactor.instruments:
             reactor.instruments.estimator.earlier = self._lessons
         unknowns = first_unknowns(reactor, self.states.start(self.case))
-        return Trial(reactor, unknowns, self.case.time, tolerance)
+        return Trial(
+            reactor, unknowns, self.case.time, tolerance, watches_the_mesh=watches_the_mesh
+        )
 
     def aside(self, tolerance: float) -> Trial | None:
         """Return such a run, finished; or None if it fails."""
         try:
-            trial = self.unfinished(tolerance)
+            trial = self.unfinished(tolerance, watches_the_mesh=self._is_resumed)
             trial.finish()
         except SolverError:
             return None

@@ -64,6 +64,7 @@ class Trial:
 
     Args:
         tolerance: The relative error wanted.
+        watches_the_mesh: Whether it keeps a `resolution`.
 
     Attributes:
         compared_times: The output times so far at which it can be compared with another run.
@@ -78,6 +79,8 @@ class Trial:
         table: TimeTable,
         tolerance: float,
         time: float = 0.0,
+        *,
+        watches_the_mesh: bool = True,
     ) -> None:
         self.reactor = reactor
         self.tolerance = tolerance
@@ -94,7 +97,7 @@ class Trial:
         self._outputs = self._reported(outputs)
         self._output_times = np.array(self._outputs)
         self._next = bisect.bisect_left(self._outputs, time)
-        self.resolution = reactor.new_resolution()
+        self.resolution: Any = reactor.new_resolution() if watches_the_mesh else None
         if self.resolution:
             self.resolution.note(reactor.state(unknowns))
         interval = reactor.case.control.sample_time if reactor.is_sampled else table.end

@@ -116,9 +116,11 @@ class TubeRuns(Runs):
 
     def can_improve(self, transient: Transient) -> bool:
         """Say whether the mesh adapts, and has room for more cells."""
+        if not self.case.mesh.adapts:
+            return False
         reactor = transient.reactor
         has_room = reactor.space.graph.total * 1.3 <= self._most_nodes(reactor.dimension)
-        return self.case.mesh.adapts and has_room and transient.resolution.is_in_reach()
+        return has_room and transient.resolution.is_in_reach()
 
     def improve(self, transient: Transient) -> None:
         """Take more cells and a tighter tolerance."""
