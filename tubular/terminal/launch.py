@@ -18,6 +18,8 @@ from tubular.interrupts import INTERRUPTED, SIGNALS, abort, deferred_interrupts,
 Value = TypeVar("Value")
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
+_OBJECTS_BETWEEN_COLLECTIONS = 300_000
+"""More than start-up makes. Those all stay, so collecting them would only take time."""
 
 
 def is_first_rank() -> bool:
@@ -48,6 +50,7 @@ def start(package: str) -> NoReturn:
     """Be a package's command, from before its slow imports to the end of the process."""
     # Between the stages that listen for themselves, a signal ends the command at once.
     _on_signals(lambda *_: sys.exit(INTERRUPTED))
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         with _ending_clearly():
             main = importlib.import_module(f"{package}.cli").main
@@ -64,8 +67,7 @@ def launch(command: Callable[[list[str]], object]) -> NoReturn:
     # The ranks fill the cores already, and threads on small blocks only cost time.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    # Start-up makes millions of objects that all stay, and no plug-in of pydantic is wanted.
-    gc.set_threshold(100_000)
+    # No plug-in of pydantic is wanted, and looking for them takes time.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     # A batch job's locale may lack a title's letters, or a unit's.
     if isinstance(sys.stdout, io.TextIOWrapper):
