@@ -51,7 +51,7 @@ class Runs:
         with self.recorder.timed(ACCURACY):
             self.prepare(resumed=resumed)
         for attempt in range(1, _MOST_ATTEMPTS + 1):
-            transient = self._recorded(progress, resumed=resumed)
+            transient = self._recorded(progress)
             with self.recorder.timed(ACCURACY):
                 is_final = resumed or attempt == _MOST_ATTEMPTS or not self.is_repeatable
                 can_improve = not is_final and self.can_improve(transient)
@@ -117,10 +117,10 @@ class Runs:
         tolerance = max(self.tolerance * _LOOSER, at_least)
         return self.aside(tolerance) if tolerance < _LOOSEST else None
 
-    def _recorded(self, progress: Callable[[float], None] | None, *, resumed: bool) -> Transient:
+    def _recorded(self, progress: Callable[[float], None] | None) -> Transient:
         reactor = self.states.to_run(self.case, self.law)
         reactor.expect_a_run()
-        start = None if resumed else self.states.start(self.case)
+        start = None if self._is_resumed else self.states.start(self.case)
         describe(reactor, self.recorder)
         transient = Transient(reactor, start, self.case.time, self.recorder, self.tolerance)
         try:
